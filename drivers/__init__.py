@@ -1,0 +1,68 @@
+"""Instrument drivers: bytes on a wire in, samples and accuracy specs out.
+
+    with Connections() as connections:
+        channel = connections.open("zketech-ebc", "COM3").channels[0]
+        print(channel.meter.read().voltage_v)
+
+The names exported here are all that a third-party driver needs.
+"""
+
+from .accuracy import Accuracy, Quantity, Range, accuracy_names, load_accuracy
+from .channel import (
+    AcMeter,
+    AcSample,
+    Channel,
+    Charger,
+    Discharger,
+    Meter,
+    Output,
+    Ratings,
+    Result,
+    Sample,
+    State,
+    Tester,
+)
+from .clock import Clock, SystemClock
+from .connections import Connections, Instrument, driver_settings
+from .driver import Driver, Identity, Settings
+from .errors import DeviceError, DriverError, LinkError, NoReading, SetupError
+from .port import Port
+from .registry import driver_names, load_driver
+from .streams import serial_ports
+
+__all__ = [
+    "AcMeter",
+    "AcSample",
+    "Accuracy",
+    "Channel",
+    "Charger",
+    "Clock",
+    "Connections",
+    "DeviceError",
+    "Discharger",
+    "Driver",
+    "DriverError",
+    "Identity",
+    "Instrument",
+    "LinkError",
+    "Meter",
+    "NoReading",
+    "Output",
+    "Port",
+    "Quantity",
+    "Range",
+    "Ratings",
+    "Result",
+    "Sample",
+    "Settings",
+    "SetupError",
+    "State",
+    "SystemClock",
+    "Tester",
+    "accuracy_names",
+    "driver_names",
+    "driver_settings",
+    "load_accuracy",
+    "load_driver",
+    "serial_ports",
+]

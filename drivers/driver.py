@@ -1,0 +1,94 @@
+"""The base of every driver: its settings, and a link that retries and reconnects."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Generic, Literal, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from .channel import Channel
+from .errors import DeviceError, LinkError
+from .port import Port
+
+ATTEMPTS = 3
+
+
+class Settings(BaseModel):
+    """An instrument's keys in bench.toml. A driver adds its own, and changes the defaults."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    baud: int = Field(default=9600, gt=0, description="As set on the instrument")
+    data_bits: Literal[7, 8] = 8
+    parity: Literal["none", "even", "odd"] = "none"
+    stop_bits: Literal[1, 2] = 1
+    timeout_s: float = Field(default=1.0, gt=0, le=60, description="How long a reply may take")
+
+
+@dataclass(frozen=True, slots=True)
+class Identity:
+    """Who answered. It must be the same after a reconnection."""
+
+    model: str
+    firmware: str = ""
+    serial_number: str = ""
+
+
+SettingsT = TypeVar("SettingsT", bound=Settings)
+_T = TypeVar("_T")
+
+
+class Driver(ABC, Generic[SettingsT]):
+    """One instrument on a port. The first line of a subclass's docstring is shown to users."""
+
+    settings_model: ClassVar[type[Settings]] = Settings
+    advice: ClassVar[str] = "Check the cable, the power and the baud rate."
+    identity: Identity
+
+    def __init__(self, port: Port, settings: SettingsT) -> None:
+        self.port = port
+        self.settings = settings
+        self.clock = port.clock
+        self._connection: int | None = None
+
+    @abstractmethod
+    def identify(self) -> Identity:
+        """Ask who is there, starting nothing. Use the port directly: `talk` calls this."""
+
+    @abstractmethod
+    def channels(self) -> Sequence[Channel]:
+        """The identified instrument's channels. Users count them from 1."""
+
+    def release(self) -> None:  # noqa: B027
+        """Hand the front panel back, before the port closes."""
+
+    def connect(self) -> None:
+        """Open the port and identify the instrument."""
+        self.talk(lambda: None)
+
+    def talk(self, exchange: Callable[[], _T], attempts: int = ATTEMPTS) -> _T:
+        """Run an exchange with the port to itself, and again if it raises `LinkError`.
+
+        A lost port is opened again, and nothing is sent until the same instrument has answered.
+        """
+        for _ in range(attempts):
+            try:
+                with self.port.turn():
+                    self._identify_if_reopened()
+                    return exchange()
+            except LinkError as error:
+                failure = error
+        self.port.suspect()
+        raise LinkError(f"{self.port.name}: {failure} {self.advice}") from failure
+
+    def _identify_if_reopened(self) -> None:
+        if self._connection == self.port.connection:
+            return
+        found = self.identify()
+        if self._connection is not None and found != self.identity:
+            raise DeviceError(
+                f"{self.port.name} was {self.identity} and is now {found}. "
+                "Put the cables back as they were."
+            )
+        self.identity, self._connection = found, self.port.connection
