@@ -1,0 +1,106 @@
+"""The `slb-station` program: mounts the commands and turns errors into exit codes."""
+
+import importlib
+import logging
+import os
+import pkgutil
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from slb_station.cli import commands, terminal
+from slb_station.cli.command import COMMANDS, Verbose
+from slb_station.errors import InputError, SlbError
+
+_INTERRUPTED = 130
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        terminal.say(f"slb-station {version('slb-station')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+    verbose: Verbose = False,
+) -> None:
+    """Test retired lithium cells, and plan packs whose limits hold in the worst case.
+
+    Try it with no hardware: slb-station demo
+    """
+
+
+def make_app() -> typer.Typer:
+    """Return the application with every command mounted."""
+    app = typer.Typer(
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(_root)
+    for module in pkgutil.iter_modules(commands.__path__):
+        importlib.import_module(f"{commands.__name__}.{module.name}")
+    for name, command in COMMANDS.items():
+        # "\b" keeps the help formatter from rewrapping the examples.
+        examples = "\b\nExample:\n" + "\n".join(f"  {line}" for line in command.examples)
+        app.command(name, epilog=examples)(command.function)
+    return app
+
+
+def _fail(error: SlbError, as_json: bool) -> int:
+    terminal.tell(f"Error: {error}")
+    if as_json:
+        terminal.say_json({"error": {"kind": error.kind, "message": str(error)}})
+    return error.exit_code
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command line and return its exit code."""
+    as_json = "--json" in arguments or arguments[:1] == ["request"]
+    try:
+        program = typer.main.get_command(make_app())
+        code = program.main(list(arguments) or ["--help"], "slb-station", standalone_mode=False)
+        return code if isinstance(code, int) else 0
+    except (typer.Abort, KeyboardInterrupt):
+        terminal.tell("Stopped.")
+        return _INTERRUPTED
+    except typer.TyperException as error:
+        path = getattr(getattr(error, "ctx", None), "command_path", "slb-station")
+        return _fail(InputError(f"{error.format_message()} See `{path} --help`."), as_json)
+    except Exception as error:
+        logging.getLogger("slb_station").debug("traceback", exc_info=True)
+        if isinstance(error, SlbError):
+            return _fail(error, as_json)
+        fault = SlbError(
+            f"slb-station itself failed ({type(error).__name__}: {error}). "
+            "Run it again with --verbose, and report the traceback."
+        )
+        fault.kind = "internal"
+        return _fail(fault, as_json)
+
+
+def main() -> None:
+    """Entry point of the installed command."""
+    terminal.survive_narrow_encodings()
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(name)s %(message)s"))
+    logger = logging.getLogger("slb_station")
+    logger.addHandler(handler)
+    logger.setLevel(logging.DEBUG if "--verbose" in sys.argv else logging.WARNING)
+    try:
+        code = run(sys.argv[1:])
+    except SystemExit as stop:
+        # The parser exits with 1 when a reader such as `head` closes the pipe; 1 means "no pack".
+        if not isinstance(stop.__context__, BrokenPipeError):
+            raise
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        code = 0
+    sys.exit(code)

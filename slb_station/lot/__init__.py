@@ -1,0 +1,1 @@
+"""The lot: cells, their readings, and the file that keeps them."""

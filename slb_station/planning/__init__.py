@@ -1,0 +1,1 @@
+"""From cells and requirements to a checked plan."""

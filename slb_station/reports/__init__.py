@@ -1,0 +1,1 @@
+"""Plans and records in the forms that people read."""
