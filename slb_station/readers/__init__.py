@@ -1,0 +1,1 @@
+"""Reading the files that people already have: tables of cells, exports and lots."""
