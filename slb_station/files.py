@@ -126,6 +126,8 @@ def validate(model: type[Model], content: object, where: object) -> Model:
         return model.model_validate(content)
     except ValidationError as error:
         raise InputError(f"{where}: {explain_invalid(error, model)}") from None
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
 
 
 def write_files(contents: Mapping[Path, str | bytes]) -> None:
