@@ -30,7 +30,7 @@ def _root(
         bool,
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
-    verbose: Verbose = False,
+    verbose: Verbose = None,
 ) -> None:
     """Test retired lithium cells, and plan packs whose limits hold in the worst case.
 

@@ -4,17 +4,17 @@ import functools
 import inspect
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, Optional
 
 import typer
 
 Function = Callable[..., None]
 AsJson = Annotated[bool, typer.Option("--json", help="Write one JSON object to stdout.")]
 Verbose = Annotated[
-    bool, typer.Option("--verbose", help="Log details and wire bytes; show tracebacks.")
+    bool | None, typer.Option("--verbose", help="Log details and wire bytes; show tracebacks.")
 ]
 
 
@@ -29,23 +29,45 @@ class Command:
 COMMANDS: dict[str, Command] = {}
 
 
+def with_options(
+    options: Mapping[str, Any], into: str | None = None
+) -> Callable[[Function], Function]:
+    """Add shared `Annotated` options to a command, gathered in its keyword parameter `into`.
+
+    Only the options that were given are passed on.
+    """
+
+    def add(function: Function) -> Function:
+        @functools.wraps(function)
+        def run(**arguments: Any) -> None:
+            given = {name: v for name in options if (v := arguments.pop(name)) is not None}
+            function(**arguments, **({into: given} if into else {}))
+
+        signature = inspect.signature(function, eval_str=True)
+        own = [parameter for name, parameter in signature.parameters.items() if name != into]
+        shared = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=option)
+            for name, option in options.items()
+        ]
+        run.__dict__["__signature__"] = signature.replace(parameters=[*own, *shared])
+        run.__annotations__ = {given.name: given.annotation for given in (*own, *shared)}
+        return run
+
+    return add
+
+
+def text_option(flag: str, metavar: str, help: str, kind: object = str) -> Any:
+    """Return the annotation of an option that is None unless it is given."""
+    option = typer.Option(flag, metavar=metavar or None, help=help, show_default=False)
+    return Annotated[Optional[kind], option]  # noqa: UP045 (`kind` is not known to be a type)
+
+
 def command(name: str, *examples: str) -> Callable[[Function], Function]:
     """Register a function as a command, with whole command lines as its help's examples."""
 
     def register(function: Function) -> Function:
         # `main` acts on --verbose before parsing; here it only has to be accepted.
-        @functools.wraps(function)
-        def run(*, verbose: bool, **arguments: Any) -> None:
-            function(**arguments)
-
-        signature = inspect.signature(function, eval_str=True)
-        verbose = inspect.Parameter(
-            "verbose", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=Verbose
-        )
-        parameters = [*signature.parameters.values(), verbose]
-        run.__dict__["__signature__"] = signature.replace(parameters=parameters)
-        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-        COMMANDS[name] = Command(run, examples)
+        COMMANDS[name] = Command(with_options({"verbose": Verbose})(function), examples)
         return function
 
     return register

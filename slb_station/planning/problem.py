@@ -75,7 +75,7 @@ def to_problem(screening: Screening) -> solver.Problem:
 
 
 def to_pack(screening: Screening, groups: Sequence[Sequence[int]], check: solver.PackCheck) -> Pack:
-    """Return the plan's pack for groups of cell indices, in the order in which they were checked."""
+    """Return the plan's pack for groups of cell indices, in the order they were checked in."""
     return Pack(
         groups=[[screening.cells[cell].id for cell in group] for group in groups],
         slots=[

@@ -86,7 +86,7 @@ def screen(cells: Iterable[Cell], requirements: Requirements, *, plan_id: str = 
 
 
 def _distinct(cells: Iterable[Cell], rejected: list[Rejected]) -> list[Cell]:
-    """Return the cells in ID order. Of two with one ID neither is safe: they cannot be told apart."""
+    """Return the cells in ID order. Two with one ID cannot be told apart, so both go."""
     given = list(cells) if isinstance(cells, Iterable) else [cells]
     if not all(isinstance(cell, Cell) for cell in given):
         raise InputError("Cells must come from load_cells or make_cell.")
