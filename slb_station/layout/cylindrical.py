@@ -1,0 +1,90 @@
+"""Cylindrical cells upright in a holder, with busbars on its top and bottom faces in turn."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from math import ceil
+
+from slb_station.layout.parts import Busbar, Layout, Rect, Slot
+
+_HALF_PLATE = 0.42
+_WIDEST_DEFAULT = 16
+
+
+def in_holders(series: int, parallel: int, width: int | None = None) -> Layout:
+    """Return the layout in a holder that is `width` cells across.
+
+    By default each group fills whole lines of up to 16 cells, where its size allows.
+    """
+    width = width or _default_width(parallel)
+    groups = tuple(
+        tuple(
+            Slot(group, position, column, line, column, "up" if group % 2 else "down")
+            for position, (line, column) in enumerate(
+                sorted(_places(group, series, parallel, width))
+            )
+        )
+        for group in range(series)
+    )
+    busbars = (
+        _busbar(node, groups[node - 1] if node else (), groups[node] if node < series else ())
+        for node in range(series + 1)
+    )
+    return Layout("cylindrical", groups, tuple(busbars))
+
+
+def _default_width(parallel: int) -> int:
+    fewest_lines = ceil(parallel / _WIDEST_DEFAULT)
+    even = (lines for lines in range(fewest_lines, 2 * fewest_lines + 1) if parallel % lines == 0)
+    return ceil(parallel / next(even, fewest_lines))
+
+
+def _places(group: int, series: int, parallel: int, width: int) -> Iterator[tuple[int, int]]:
+    """Yield (line, column). Each cell touches the one before, so every busbar is one piece."""
+    if width % parallel == 0:
+        # Whole groups fit side by side: down one lane and up the next, long sides touching.
+        length = ceil(series / (width // parallel))
+        lane, step = divmod(group, length)
+        line = length - 1 - step if lane % 2 else step
+        yield from ((line, lane * parallel + position) for position in range(parallel))
+        return
+    for count in range(group * parallel, (group + 1) * parallel):
+        line, step = divmod(count, width)
+        yield line, width - 1 - step if line % 2 else step
+
+
+def _busbar(node: int, before: Sequence[Slot], after: Sequence[Slot]) -> Busbar:
+    lines: dict[int, set[int]] = {}
+    for slot in (*before, *after):
+        lines.setdefault(slot.line, set()).add(slot.column)
+    plates = [
+        Rect.around(first, line, last, line + reach, _HALF_PLATE)
+        for line, columns in lines.items()
+        for reach in (0, 1)
+        for first, last in _runs(columns & lines.get(line + reach, set()))
+    ]
+    taken = {(slot.column, slot.line) for slot in before}
+    links = sum(
+        (slot.column + dx, slot.line + dy) in taken
+        for slot in after
+        for dx, dy in ((1, 0), (-1, 0), (0, 1), (0, -1))
+    )
+    # Where a holder is one group wide, this is on its edge, within reach of a lead.
+    edge = max(max(columns) for columns in lines.values())
+    on_edge = sorted(line for line, columns in lines.items() if edge in columns)
+    return Busbar(
+        node,
+        "bottom" if node % 2 else "top",
+        tuple(plates),
+        (edge, on_edge[(len(on_edge) - 1) // 2]),
+        narrow=0 < links < len(after),
+    )
+
+
+def _runs(columns: Iterable[int]) -> list[tuple[int, int]]:
+    """Return the first and last of each unbroken run."""
+    runs: list[tuple[int, int]] = []
+    for column in sorted(columns):
+        if runs and runs[-1][1] == column - 1:
+            runs[-1] = (runs[-1][0], column)
+        else:
+            runs.append((column, column))
+    return runs

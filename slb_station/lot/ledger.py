@@ -1,0 +1,91 @@
+"""Which of a table's cells are in packs or set aside, kept in a small file beside the table.
+
+A lot holds these marks itself. A table is the user's own file, and is never changed.
+"""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from slb_station.errors import InputError
+from slb_station.files import check_version, decode_unicode, read_bytes, validate, write_files
+from slb_station.lot.cell import Inventory, id_key
+from slb_station.lot.schema import is_database
+
+VERSION = 1
+_MAX_BYTES = 50_000_000
+
+
+class Ledger(BaseModel):
+    """Marks by cell ID: the plan that uses the cell, and why it is set aside."""
+
+    model_config = ConfigDict(defer_build=True)
+
+    format: Literal["slb-station-used"] = "slb-station-used"
+    version: int = VERSION
+    used_in: dict[str, str] = {}
+    set_aside: dict[str, str] = {}
+
+
+def ledger_path(table: Path) -> Path:
+    """Return where a table's marks are kept: `cells.csv.used.json` for `cells.csv`."""
+    table = table.resolve()
+    return table.parent / f"{table.name}.used.json"
+
+
+def read_ledger(table: Path) -> Ledger:
+    """Return a table's marks; none if it has no ledger."""
+    path = ledger_path(table)
+    if not path.is_file():
+        return Ledger()
+    try:
+        content = json.loads(decode_unicode(read_bytes(path, _MAX_BYTES)) or "")
+        version = content.get("version")
+    except (ValueError, RecursionError, AttributeError):
+        raise InputError(
+            f"{path}: this list of used cells is damaged. Restore a copy, or delete it and run "
+            "`assemble DIR --guide` for each pack to write it again."
+        ) from None
+    check_version(version, VERSION, path)
+    return validate(Ledger, content, path)
+
+
+def write_ledger(table: Path, ledger: Ledger) -> None:
+    """Save a table's marks. With none left, no file is left."""
+    path = ledger_path(table)
+    if ledger.used_in or ledger.set_aside:
+        write_files({path: ledger.model_dump_json(indent=2) + "\n"})
+        return
+    try:
+        path.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be removed ({error.strerror}). Delete it.") from None
+
+
+def with_ledger(inventory: Inventory) -> Inventory:
+    """Return a table's cells with its ledger's marks on them, and a note that says so."""
+    if inventory.path is None or is_database(inventory.path):
+        return inventory
+    ledger = read_ledger(inventory.path)
+    used_in = {id_key(name): plan_id for name, plan_id in ledger.used_in.items()}
+    set_aside = {id_key(name): reason for name, reason in ledger.set_aside.items()}
+    if not used_in and not set_aside:
+        return inventory
+    cells = tuple(
+        replace(
+            cell,
+            used_in=used_in.get(key, cell.used_in),
+            set_aside=set_aside.get(key, cell.set_aside),
+        )
+        if (key := id_key(cell.id)) in used_in or key in set_aside
+        else cell
+        for cell in inventory.cells
+    )
+    note = (
+        f"{ledger_path(inventory.path).name} marks {len(used_in)} cells as used in packs and "
+        f"{len(set_aside)} as set aside."
+    )
+    return replace(inventory, cells=cells, notes=(*inventory.notes, note))
