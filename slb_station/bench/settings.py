@@ -41,7 +41,6 @@ class CellSettings(_Table):
     capacity: AmpereHours = Field(description="Rated capacity; 1C is this over one hour")
     min_voltage: Volts | None = Field(None, description="Discharge cut-off")
     max_voltage: Volts | None = Field(None, description="Charge voltage")
-    full_voltage: Volts | None = Field(None, description="Least resting voltage of a full cell")
     max_charge_current: Current = "0.5C"
     max_discharge_current: Current = "1C"
     max_temperature: Degrees = Field(50.0, description="Enforced where a channel has a sensor")
@@ -68,8 +67,6 @@ class CellSettings(_Table):
                 f"{limits.min_v:g} to {limits.max_v:g} V is not safe for {usual.name} cells, which "
                 f"usually take {usual.min_v:g} to {usual.max_v:g} V. Check the chemistry"
             )
-        if self.full_voltage and not limits.nominal_v < self.full_voltage <= limits.max_v:
-            raise ValueError(f"full_voltage must be from {limits.nominal_v} to {limits.max_v} V")
         return self
 
 
@@ -89,6 +86,7 @@ class TestSettings(_Table):
     dcir_low_time: Seconds = 10.0
     dcir_high_time: Seconds = 10.0
     dcir_tolerance: Percent = Field(10.0, description="That the packs are to meet")
+    settle: Seconds = Field(172800.0, description="After a test, before self-discharge is timed")
     charge_limit: Percent = Field(130.0, description="Most that a step may move, of the rating")
     sample_period: Seconds = Field(1.0, description="Longest time between samples")
     wait_for_cell: Seconds = Field(300.0, description="How long a free channel waits")
@@ -111,7 +109,7 @@ class RoomSettings(_Table):
     """The cells' temperature, for channels that have no sensor."""
 
     temperature: Degrees
-    swing: Degrees = Field(2.0, description="How far a cell may be from it, either way")
+    swing: Degrees = Field(1.0, description="How far a cell may be from it, either way")
 
     @model_validator(mode="after")
     def _check_swing(self) -> Self:

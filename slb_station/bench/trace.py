@@ -3,6 +3,7 @@
 import math
 from array import array
 from collections import deque
+from dataclasses import fields
 
 import numpy as np
 
@@ -55,6 +56,16 @@ class Trace:
         table = np.reshape(self._head + self._middle + tail, (-1, _WIDTH)).T
         counter, temperature = (None if np.isnan(c).all() else c for c in table[3:])
         return Samples(table[0], table[1], table[2], counter, temperature)
+
+
+def joined(first: Samples, second: Samples) -> Samples:
+    """Return the samples of two steps as one run."""
+    columns = {}
+    for field in fields(Samples):
+        parts = [getattr(part, field.name) for part in (first, second)]
+        if all(part is not None for part in parts):
+            columns[field.name] = np.concatenate(parts)
+    return Samples(**columns)
 
 
 def _row(s: Sample) -> list[float]:

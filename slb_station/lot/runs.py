@@ -17,7 +17,7 @@ CREATE TABLE runs (
     stages TEXT NOT NULL,
     step TEXT NOT NULL,
     voltage_v REAL NOT NULL,
-    time_s REAL NOT NULL
+    may_be_on INTEGER NOT NULL
 );
 """
 
@@ -32,10 +32,11 @@ class Run:
     stages: tuple[str, ...]
     """What is still to do, the present stage first. Empty once the cell is finished."""
     step: str
-    """What was last begun: `rest`, `charge`, `discharge` or `programme`."""
+    """What was last begun: `idle`, `charge`, `discharge` or `programme`."""
     voltage_v: float
     """The cell's voltage just before that step."""
-    time_s: float
+    may_be_on: bool = False
+    """That step was not seen to end with the output off."""
 
 
 def save_run(lot: "Lot", run: Run) -> None:
@@ -43,21 +44,24 @@ def save_run(lot: "Lot", run: Run) -> None:
     cell_id, place, stages, *rest = astuple(run)
     with lot.transaction() as db:
         db.execute(
-            "INSERT OR REPLACE INTO runs (cell, place, stages, step, voltage_v, time_s) "
+            "INSERT OR REPLACE INTO runs (cell, place, stages, step, voltage_v, may_be_on) "
             "VALUES (?, ?, ?, ?, ?, ?)",
             (id_key(cell_id), place, " ".join(stages), *rest),
         )
 
 
-def load_runs(lot: "Lot") -> list[Run]:
-    """Return every run, the one saved last at the end."""
+def load_runs(lot: "Lot", cell_id: str | None = None) -> list[Run]:
+    """Return one cell's run, or every run with the one saved last at the end."""
+    where, values = ("", ()) if cell_id is None else ("WHERE cell = ?", (id_key(cell_id),))
     with lot.transaction(write=False) as db:
         rows = db.execute(
-            "SELECT id, runs.place, stages, step, voltage_v, time_s "
-            "FROM runs JOIN cells ON key = cell ORDER BY number"
+            "SELECT id, runs.place, stages, step, voltage_v, may_be_on "
+            f"FROM runs JOIN cells ON key = cell {where} ORDER BY number",
+            values,
         )
         return [
-            Run(name, place, tuple(stages.split()), *rest) for name, place, stages, *rest in rows
+            Run(name, place, tuple(stages.split()), step, voltage_v, bool(may_be_on))
+            for name, place, stages, step, voltage_v, may_be_on in rows
         ]
 
 
