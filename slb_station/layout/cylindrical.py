@@ -25,7 +25,9 @@ def in_holders(series: int, parallel: int, width: int | None = None) -> Layout:
         for group in range(series)
     )
     busbars = (
-        _busbar(node, groups[node - 1] if node else (), groups[node] if node < series else ())
+        _busbar(
+            node, groups[node - 1] if node else (), groups[node] if node < series else (), width
+        )
         for node in range(series + 1)
     )
     return Layout("cylindrical", groups, tuple(busbars))
@@ -51,7 +53,7 @@ def _places(group: int, series: int, parallel: int, width: int) -> Iterator[tupl
         yield line, width - 1 - step if line % 2 else step
 
 
-def _busbar(node: int, before: Sequence[Slot], after: Sequence[Slot]) -> Busbar:
+def _busbar(node: int, before: Sequence[Slot], after: Sequence[Slot], width: int) -> Busbar:
     lines: dict[int, set[int]] = {}
     for slot in (*before, *after):
         lines.setdefault(slot.line, set()).add(slot.column)
@@ -67,8 +69,9 @@ def _busbar(node: int, before: Sequence[Slot], after: Sequence[Slot]) -> Busbar:
         for slot in after
         for dx, dy in ((1, 0), (-1, 0), (0, 1), (0, -1))
     )
-    # Where a holder is one group wide, this is on its edge, within reach of a lead.
-    edge = max(max(columns) for columns in lines.values())
+    # A lead is easiest to fix on an edge of the holder.
+    covered = set().union(*lines.values())
+    edge = 0 if 0 in covered and width - 1 not in covered else max(covered)
     on_edge = sorted(line for line, columns in lines.items() if edge in columns)
     return Busbar(
         node,
