@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 
 from slb_station import measure
 from slb_station.bench.report import Due
+from slb_station.bench.settings import Bench, TestSettings
 from slb_station.chemistry import Chemistry, find_chemistry
 from slb_station.lot.cell import Cell
 from slb_station.lot.reading import Outcome, Quantity, Reading
@@ -70,8 +71,18 @@ def due_date(cell: Cell, chemistry: Chemistry, settle_s: float) -> Due | None:
     return Due(cell.id, 2, visit.due, meter, visit.advice)
 
 
-def due_dates(cells: Iterable[Cell], chemistry: Chemistry, settle_s: float) -> tuple[Due, ...]:
-    """Return the visits that the cells of one chemistry still need, soonest first."""
-    ours = (c for c in cells if (find_chemistry(c.chemistry) or chemistry).name == chemistry.name)
-    dates = (due_date(cell, chemistry, settle_s) for cell in ours)
-    return tuple(sorted(filter(None, dates), key=lambda due: due.time))
+def due_dates(cells: Iterable[Cell], bench: Bench | None) -> tuple[Due, ...]:
+    """Return the visits that cells still need, soonest first.
+
+    A cell of no known chemistry is taken to be of the bench's.
+    """
+    ours = bench.cells.limits if bench else None
+    settle_s = (bench.tests if bench else TestSettings()).settle
+    dates = []
+    for cell in cells:
+        chemistry = find_chemistry(cell.chemistry) or ours
+        if ours and chemistry and chemistry.name == ours.name:
+            chemistry = ours
+        if chemistry and (date := due_date(cell, chemistry, settle_s)):
+            dates.append(date)
+    return tuple(sorted(dates, key=lambda due: due.time))

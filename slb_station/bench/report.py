@@ -112,6 +112,8 @@ class ScanReport:
     """How a scan ended. Check `may_be_on` first."""
 
     stored: tuple[Stored, ...]
+    num_finished: int
+    """Cells that were neither refused nor cut short."""
     problems: tuple[Problem, ...]
     warnings: tuple[str, ...]
     may_be_on: tuple[str, ...]

@@ -216,11 +216,12 @@ def _report(
         if not (cut_short and operator.repeats):
             _forget(lot, wiring, (run for run in ours if not run.stages))
         if any(Test.SELF_DISCHARGE in worker.tests for worker in workers.values()):
-            due = due_dates(lot.cells(), bench.cells.limits, bench.tests.settle)
+            due = due_dates(lot.cells(), bench)
     except InputError as error:
         board.add_problem(Problem(Trouble.LOT, "", "", str(error)))
     return ScanReport(
         tuple(board.stored),
+        sum(worker.num_finished for worker in workers.values()),
         tuple(board.problems),
         tuple(board.warnings),
         board.alarms(),

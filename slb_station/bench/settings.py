@@ -18,6 +18,7 @@ from slb_station.bench.fields import (
     Name,
     Percent,
     Seconds,
+    Test,
     Tests,
     Volts,
 )
@@ -90,6 +91,11 @@ class TestSettings(_Table):
     charge_limit: Percent = Field(130.0, description="Most that a step may move, of the rating")
     sample_period: Seconds = Field(1.0, description="Longest time between samples")
     wait_for_cell: Seconds = Field(300.0, description="How long a free channel waits")
+
+    @property
+    def without_current(self) -> list[str]:
+        """The tests of a quick pass: a voltage costs nothing, so it may as well count."""
+        return [Test.SELF_DISCHARGE] if self.run is None or Test.SELF_DISCHARGE in self.run else []
 
     @model_validator(mode="after")
     def _check_ranges(self) -> Self:

@@ -75,8 +75,11 @@ class Visit:
             stages.sort(key=lambda stage: stage != _DCIR)
         return tuple(stages)
 
-    def run(self, sample: Sample, resumed: Run | None, again: bool) -> None:
-        """Read the cell at rest, then do what it lacks. Raise `Spoiled` if nothing may start."""
+    def run(self, sample: Sample, resumed: Run | None, again: bool) -> bool:
+        """Read the cell at rest, then do what it lacks. False if a test broke off.
+
+        Raises `Spoiled` if no test may start.
+        """
         rig = self._rig
         rig.trace = None
         stages = self._stages(False, resumed.stages) if resumed else self._stages(again)
@@ -92,12 +95,14 @@ class Visit:
             self._record(readings, ())
             raise
         self._record(readings, stages)
-        if self._do_stages():
-            skipped = self._recipe.draws_current and not stages and not resumed
-            hint = " It has had its tests; --again repeats them." if skipped else ""
-            found = ", ".join(self._summary.values())
-            rig.board.tell(f"{self._cell.id} in {rig.holder.name}: {found}.{hint}")
-            rig.show("done")
+        if not self._do_stages():
+            return False
+        skipped = self._recipe.draws_current and not stages and not resumed
+        hint = " It has had its tests; --again repeats them." if skipped else ""
+        found = ", ".join(self._summary.values())
+        rig.board.tell(f"{self._cell.id} in {rig.holder.name}: {found}.{hint}")
+        rig.show("done")
+        return True
 
     def _on_arrival(self, sample: Sample) -> list[Reading]:
         readings = procedures.at_rest(self._rig, sample)

@@ -45,6 +45,7 @@ class Worker:
         self._held = runs[-1] if runs else None
         self._look_s = _LOOK_S if recipe.draws_current else _QUICK_LOOK_S
         self._cell_id = ""
+        self.num_finished = 0
         self.has_more_to_do = False
         """The same scan, started again, would carry on here."""
 
@@ -200,7 +201,7 @@ class Worker:
             elif cell_id is None:
                 self._board.tell(f"The cell in {self._name} is now {cell.id}. Write that on it.")
             rig.show("reading", cell.id)
-            visit.run(sample, resumed, self._again)
+            self.num_finished += visit.run(sample, resumed, self._again)
         finally:
             self._board.set_at_work(self._name, False)
             self._journal.dismiss(cell.id)
