@@ -9,7 +9,7 @@ from slb_station.measure.capacity import capacity, full_rest_v, logged_capacity
 from slb_station.measure.direct import ac_resistance, band, finished_result, resting_voltage
 from slb_station.measure.forecast import forecast, least_tolerance_pct
 from slb_station.measure.ocv import soc_at
-from slb_station.measure.resistance import dcir
+from slb_station.measure.resistance import dcir, logged_dcir
 from slb_station.measure.self_discharge import Visit, second_visit, self_discharge
 
 __all__ = [
@@ -26,6 +26,7 @@ __all__ = [
     "full_rest_v",
     "least_tolerance_pct",
     "logged_capacity",
+    "logged_dcir",
     "resting_voltage",
     "second_visit",
     "self_discharge",

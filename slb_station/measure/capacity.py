@@ -15,6 +15,7 @@ from slb_station.measure.ocv import curve_of, soc_at
 _FULL_PCT = 95.0
 _CONTACT_NOISE_V = 0.06  # a clip under load makes the voltage jump by about this much
 _DEVICE_STOPS_S = 1.0  # assumed for a device to act on its own cut-off
+_DISPUTED = 0.05  # a log whose counter and current differ by more has a wrong unit or a hole
 _METHOD = "discharge from full to the cut-off"
 
 
@@ -71,14 +72,19 @@ def capacity(
 
 
 def logged_capacity(
-    samples: Samples, accuracy: Accuracy | None, chemistry: Chemistry, *, idle_a: float
+    samples: Samples, accuracy: Accuracy | None, chemistry: Chemistry | None, *, idle_a: float
 ) -> Reading:
     """Return the capacity from a logged discharge that is known to run from full to its cut-off.
 
-    Every stage counts, a hold at the cut-off too. A current within `idle_a` of zero is a rest.
+    Every stage counts, a hold at the cut-off too, and charge pulses between them are taken off.
+    A current within `idle_a` of zero is a rest.
     """
     budget = Budget(accuracy, None, samples)
-    drawn = count_charge(samples, loaded_rows(samples, idle_a), budget)
+    loaded = loaded_rows(samples, idle_a)
+    drawn = count_charge(samples, loaded, budget)
+    if drawn.disputed > _DISPUTED:
+        why = f"{drawn.complaint} Check the columns' units, and that no rows are missing."
+        return void(Quantity.CAPACITY, why, samples)
     cutoff_v = float(drawn.voltage_v.min())
     error_v = budget.limit("voltage_v", cutoff_v).at(cutoff_v)
     # A tester logs the last moment of a step, so nothing is drawn after its last loaded row.
@@ -88,7 +94,20 @@ def logged_capacity(
     _add_drawn_terms(budget, drawn, value_ah, drawn.end_doubt_ah)
     near_ah = drawn.charge_ah[-1] - _falls_to(drawn.voltage_v, drawn.charge_ah, cutoff_v + error_v)
     budget.add("cut-off", near_ah, f"{error_v * 1000:.2g} mV at {cutoff_v:.2f} V")
-    add_full_term(budget, chemistry, value_ah, None)
+    if chemistry:
+        add_full_term(budget, chemistry, value_ah, None)
+    first, last = np.flatnonzero(loaded)[[0, -1]]
+    pulses_a = np.where(samples.current_a > idle_a, samples.current_a, 0.0)[first : last + 1]
+    gaps_h = np.diff(samples.time_s[first : last + 1]) / 3600
+    if returned_ah := float((pulses_a[1:] + pulses_a[:-1]) / 2 @ gaps_h):
+        value_ah -= returned_ah
+        peak_a = float(pulses_a.max())
+        error_ah = budget.limit("current_a", peak_a).at(peak_a) * (gaps_h @ (pulses_a[1:] > 0))
+        edges_ah = np.abs(np.diff(pulses_a)) / 2 @ gaps_h
+        budget.add("charge pulses", float(error_ah + edges_ah), "their current and timing")
+        budget.notes.append(f"{returned_ah:.3g} Ah of charge pulses within it were taken off.")
+    if not value_ah > 0:
+        return void(Quantity.CAPACITY, "No charge was drawn on balance.", samples)
     conditions = {"current_a": float(f"{drawn.current_a:.4g}"), "cutoff_v": round(cutoff_v, 2)}
     return budget.reading(Quantity.CAPACITY, value_ah, _METHOD, conditions)
 

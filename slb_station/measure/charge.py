@@ -1,6 +1,6 @@
 """The charge drawn in a discharge: the device's counter, checked against the host's integral."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,8 +30,9 @@ class Drawn:
     """The same for the interval in which it stopped."""
     unexplained_ah: float = 0.0
     """How far the counter and the integral differ beyond rounding and timing."""
+    disputed: float = 0.0
+    """The same as a share of the smaller, if it is so large that the counter was set aside."""
     complaint: str = ""
-    """Why the counter was set aside."""
 
 
 def loaded_rows(samples: Samples, idle_a: float | None = None) -> NDArray[np.bool_]:
@@ -63,24 +64,20 @@ def count_charge(
     end_doubt_ah = float(doubt_ah[last + 1])
     start_doubt_ah = float(doubt_ah.sum()) - end_doubt_ah
 
-    def drawn(steps_ah: Column, by_counter: bool, doubt: float, off: float, why: str) -> Drawn:
-        so_far = np.cumsum(steps_ah)
-        return Drawn(
-            voltage_v=samples.voltage_v[loaded],
-            charge_ah=so_far[:-1][loaded],
-            total_ah=float(so_far[-1]),
-            current_a=current_a,
-            hours=hours,
-            by_counter=by_counter,
-            start_doubt_ah=0.0 if by_counter else start_doubt_ah,
-            end_doubt_ah=doubt,
-            unexplained_ah=off,
-            complaint=why,
-        )
-
+    summed_ah = np.cumsum(host_ah)
+    by_host = Drawn(
+        voltage_v=samples.voltage_v[loaded],
+        charge_ah=summed_ah[:-1][loaded],
+        total_ah=float(summed_ah[-1]),
+        current_a=current_a,
+        hours=hours,
+        by_counter=False,
+        start_doubt_ah=start_doubt_ah,
+        end_doubt_ah=end_doubt_ah,
+    )
     counter = samples.counter_ah
     if counter is None or not np.nansum(np.abs(counter[loaded])) > 0:
-        return drawn(host_ah, False, end_doubt_ah, 0.0, "")
+        return by_host
     counted_ah, has_end = _counter_steps(np.abs(counter), loaded, host_ah)
     total_ah, integral_ah = float(counted_ah.sum()), float(host_ah.sum())
     explained_ah = (
@@ -92,12 +89,21 @@ def count_charge(
     )
     unexplained_ah = max(abs(total_ah - integral_ah) - explained_ah, 0.0)
     if unexplained_ah <= _COUNTER_AGREES * integral_ah:
-        return drawn(counted_ah, True, 0.0 if has_end else end_doubt_ah, unexplained_ah, "")
-    why = (
-        f"The device counted {total_ah:.5g} Ah, but its current adds up to {integral_ah:.5g} Ah, "
-        "so its counter was not used."
+        return replace(
+            by_host,
+            charge_ah=np.cumsum(counted_ah)[:-1][loaded],
+            total_ah=total_ah,
+            by_counter=True,
+            start_doubt_ah=0.0,
+            end_doubt_ah=0.0 if has_end else end_doubt_ah,
+            unexplained_ah=unexplained_ah,
+        )
+    complaint = (
+        f"The device's counter was not used: it gives {total_ah:.5g} Ah, but the current adds up "
+        f"to {integral_ah:.5g} Ah."
     )
-    return drawn(host_ah, False, end_doubt_ah, 0.0, why)
+    disputed = unexplained_ah / max(min(total_ah, integral_ah), 1e-12)
+    return replace(by_host, disputed=disputed, complaint=complaint)
 
 
 def _weighted_median(values: Column, weights: Column) -> int:

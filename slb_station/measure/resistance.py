@@ -1,16 +1,29 @@
 """DCIR: the change in voltage over the change in current, a set time after a step."""
 
+from dataclasses import dataclass
+
 import numpy as np
+from numpy.typing import NDArray
 
 from slb_station.drivers import Accuracy
-from slb_station.lot.reading import Quantity, Reading
+from slb_station.lot.reading import Conditions, Quantity, Reading
 from slb_station.lot.samples import Column, Samples
 from slb_station.measure.budget import Budget, Temperature, void
 from slb_station.measure.capacity import complete_rows
+from slb_station.measure.charge import written_step
 
 _STEADY = 0.03  # a current within this share of the step is at its level
 _WIDEST = 0.5  # past this share of the value, a band says that nothing was resolved
 _LATE = 0.3  # the share of the duration by which the nearest sample may miss it
+
+
+@dataclass(frozen=True)
+class _Step:
+    before: int  # the last sample at the first current
+    start: int  # the first at the second
+    settled: NDArray[np.int_]  # those at the second that may be used
+    began_s: float
+    doubt_s: float
 
 
 def dcir(
@@ -30,70 +43,115 @@ def dcir(
     within `settle_s` of the command is not used, nor is the first to show the new current.
     """
     whole = complete_rows(samples)
-    time_s, volts, amps = whole.time_s, whole.voltage_v, whole.current_a
+    time_s = whole.time_s
     if len(whole) < 3:
         return void(Quantity.DCIR, "There are too few samples for a DCIR. Test again.", samples)
     if stepped_s is None:
-        before = int(np.abs(np.diff(amps)).argmax())
+        before = int(np.abs(np.diff(whole.current_a)).argmax())
         stepped_s = float(time_s[before])
     else:
         before = int(np.searchsorted(time_s, stepped_s, side="right")) - 1
-    start, stop = _second_level(amps, before)
+    start, stop = _second_level(whole.current_a, before)
     settled = np.arange(start + 1, stop)
     settled = settled[time_s[settled] >= stepped_s + settle_s]
-    if not settled.size:
-        why = "The current did not hold at two levels. Check the contacts and the cell's charge."
-        return void(Quantity.DCIR, why, samples)
-
     # The current changed between the command and the first sample that shows it.
     doubt_s = float(time_s[start] - stepped_s) / 2
-    elapsed_s = time_s - (stepped_s + doubt_s)
-    duration_s = duration_s or float(elapsed_s[settled[-1]])
-    after = int(settled[np.abs(elapsed_s[settled] - duration_s).argmin()])
-    miss_s = abs(float(elapsed_s[after]) - duration_s)
-    if miss_s > _LATE * duration_s + doubt_s:
-        why = f"No settled sample lies near {duration_s:g} s after the step. Test again."
-        return void(Quantity.DCIR, why, samples)
-    step_v, step_a = float(volts[after] - volts[before]), float(amps[after] - amps[before])
-    if volts[before : after + 1].min() < volts[before] / 2:
-        why = "The voltage collapsed: the cell was pulled, or a contact opened. Test again."
-        return void(Quantity.DCIR, why, samples)
-    if step_v * step_a <= 0:
-        return void(Quantity.DCIR, _unresolved(step_v, step_a), samples)
-
+    step = _Step(before, start, settled, stepped_s + doubt_s, doubt_s)
     budget = Budget(accuracy, temperature, samples)
-    resolution_v = budget.limit("voltage_v", float(volts[before])).resolution
-    first = np.flatnonzero(np.abs(amps[: before + 1] - amps[before]) <= _STEADY * abs(step_a))
-    noise_v = _reversal(volts[first[1:][-5:]], resolution_v)
-    noise_v += _reversal(volts[settled[settled <= after + 1]], resolution_v)
-    # The voltage moves ever more slowly, so an earlier slope bounds the later one.
-    halfway = np.searchsorted(elapsed_s, elapsed_s[after] / 2, side="right") - 1
-    earlier = min(max(int(halfway), start), after - 1)
-    span_s = max(float(time_s[after] - time_s[earlier]), 1e-9)
-    drift_v = (abs(volts[after] - volts[earlier]) + resolution_v) / span_s * (miss_s + doubt_s)
-    ends_v = (float(volts[before]), float(volts[after]))
-    ends_a = (float(amps[before]), float(amps[after]))
-    value = step_v / step_a * 1000
-    spread = add_step_terms(budget, ends_v, ends_a)
-    budget.add(
-        "timing", drift_v * spread, f"the step's length is known to {miss_s + doubt_s:.2g} s"
+    conditions = {} if soc_pct is None else {"soc_pct": round(soc_pct, 1)}
+    found = _reading(whole, step, duration_s, budget, _WIDEST, conditions)
+    return void(Quantity.DCIR, found, samples) if isinstance(found, str) else found
+
+
+def logged_dcir(
+    samples: Samples,
+    accuracy: Accuracy | None,
+    row: int,
+    began_s: float | None,
+    duration_s: float,
+    widest: float,
+) -> Reading:
+    """Return the DCIR from a logged step whose first record is `row`, or a void reading.
+
+    `began_s` is when the step began, if the log tells. The reading is void if more than the share
+    `widest` of its value is in doubt.
+    """
+    start, stop = _second_level(samples.current_a, row - 1)
+    doubt_s = 0.0
+    if began_s is None:
+        doubt_s = float(samples.time_s[row] - samples.time_s[row - 1]) / 2
+        began_s = float(samples.time_s[row]) - doubt_s
+    step = _Step(row - 1, start, np.arange(start, stop), began_s, doubt_s)
+    found = _reading(samples, step, duration_s, Budget(accuracy, None, samples), widest, {})
+    return void(Quantity.DCIR, found, samples) if isinstance(found, str) else found
+
+
+def _reading(
+    samples: Samples,
+    step: _Step,
+    duration_s: float | None,
+    budget: Budget,
+    widest: float,
+    conditions: Conditions,
+) -> Reading | str:
+    volts, amps, settled = samples.voltage_v, samples.current_a, step.settled
+    if not settled.size:
+        return "The current did not hold at two levels. Check the contacts and the cell's charge."
+    elapsed_s = samples.time_s - step.began_s
+    duration_s = duration_s or float(elapsed_s[settled[-1]])
+    near = int(settled[np.abs(elapsed_s[settled] - duration_s).argmin()])
+    miss_s = abs(float(elapsed_s[near]) - duration_s)
+    is_between = elapsed_s[settled[0]] < duration_s < elapsed_s[settled[-1]]
+    if not is_between and miss_s > _LATE * duration_s + step.doubt_s:
+        return f"No settled sample lies near {duration_s:g} s after the step. Test again."
+    ends_v = (
+        float(volts[step.before]),
+        float(np.interp(duration_s, elapsed_s[settled], volts[settled])),
     )
-    budget.add("noise", noise_v * spread, f"the voltage jumped by {noise_v * 1000:.2g} mV")
-    if sum(term.size for term in budget.terms) > _WIDEST * value:
-        return void(Quantity.DCIR, _unresolved(step_v, step_a), samples)
+    ends_a = (float(amps[step.before]), float(amps[near]))
+    step_v, step_a = ends_v[1] - ends_v[0], ends_a[1] - ends_a[0]
+    if volts[step.before : settled[-1] + 1].min() < ends_v[0] / 2:
+        return "The voltage collapsed: the cell was pulled, or a contact opened. Test again."
+    if step_v * step_a <= 0:
+        return _unresolved(step_v, step_a)
+
+    resolution_v = budget.limit("voltage_v", ends_v[0]).resolution
+    unstated_v = 0.0 if resolution_v else min(written_step(volts), 0.01)
+    first = np.flatnonzero(np.abs(amps[: step.before + 1] - ends_a[0]) <= _STEADY * abs(step_a))
+    noise_v = sum(
+        _reversal(volts[rows], resolution_v + unstated_v)
+        for rows in (first[1:][-5:], settled[settled <= near + 1])
+    )
+    # The voltage moves ever more slowly, so an earlier slope bounds the later one.
+    halfway = np.searchsorted(elapsed_s, elapsed_s[near] / 2, side="right") - 1
+    earlier = min(max(int(halfway), step.start), near - 1)
+    span_s = max(float(elapsed_s[near] - max(elapsed_s[earlier], 0.0)), 1e-9)
+    slope = (abs(volts[near] - volts[earlier]) + resolution_v) / span_s
+    miss_v = slope * miss_s
+    if is_between:
+        later = settled[np.searchsorted(elapsed_s[settled], duration_s)]
+        miss_v = min(miss_v, abs(volts[later] - ends_v[1]) + resolution_v)
+    per_volt = add_step_terms(budget, ends_v, ends_a)
+    timing = f"the nearest sample is within {miss_s + step.doubt_s:.2g} s of {duration_s:g} s"
+    budget.add("timing", (miss_v + slope * step.doubt_s) * per_volt, timing)
+    budget.add("noise", noise_v * per_volt, f"the voltage jumped by {noise_v * 1000:.2g} mV")
+    value = step_v / step_a * 1000
+    # A poor gain or offset widens the band, but leaves the step resolved.
+    blur = sum(term.size for term in budget.terms if term.name != "current")
+    if blur + unstated_v * per_volt > widest * value:
+        return _unresolved(step_v, step_a)
 
     low_a, high_a = sorted(abs(round(current_a, 6)) for current_a in ends_a)
+    method = "two discharge currents" if low_a else "discharge step from rest"
+    if max(ends_a, key=abs) > 0:
+        method = "charge step"
     conditions = {
         "current_a": high_a,
         "low_current_a": low_a,
         "duration_s": round(duration_s, 3),
-        "first_duration_s": round(stepped_s - float(time_s[first[0]]), 3),
+        **({"low_duration_s": round(-float(elapsed_s[first[0]]), 1)} if low_a else {}),
+        **conditions,
     }
-    if soc_pct is not None:
-        conditions["soc_pct"] = round(soc_pct, 1)
-    method = "two discharge currents" if low_a else "discharge step from rest"
-    if max(ends_a, key=abs) > 0:
-        method = "charge step"
     return budget.reading(Quantity.DCIR, value, method, conditions)
 
 
