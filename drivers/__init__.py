@@ -27,6 +27,7 @@ from .connections import Connections, Instrument, driver_settings
 from .driver import Driver, Identity, Settings
 from .errors import DeviceError, DriverError, LinkError, NoReading, SetupError
 from .port import Port
+from .register_map import map_path
 from .registry import driver_names, load_driver
 from .streams import serial_ports
 
@@ -64,5 +65,6 @@ __all__ = [
     "driver_settings",
     "load_accuracy",
     "load_driver",
+    "map_path",
     "serial_ports",
 ]

@@ -99,8 +99,17 @@ class Charger(Protocol):
 class Tester(Protocol):
     """A tester that runs a programme of its own and holds the result."""
 
-    def start_test(self) -> None:
-        """Start the programme and confirm it, so that no earlier cell's result can be read."""
+    def start_test(
+        self,
+        *,
+        current_a: float | None = None,
+        cutoff_v: float | None = None,
+        charge_v: float | None = None,
+    ) -> None:
+        """Set and check those limits that the tester takes, then start it and confirm that.
+
+        From then on, no earlier cell's result can be read.
+        """
 
     def read_result(self) -> Result | None:
         """The finished result, or None while the programme runs."""

@@ -1,9 +1,9 @@
 """The base of every driver: its settings, and a link that retries and reconnects."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Generic, Literal, TypeVar
+from typing import Any, ClassVar, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -34,6 +34,9 @@ class Identity:
     firmware: str = ""
     serial_number: str = ""
 
+    def __str__(self) -> str:
+        return " ".join(filter(None, (self.model, self.firmware, self.serial_number)))
+
 
 SettingsT = TypeVar("SettingsT", bound=Settings)
 _T = TypeVar("_T")
@@ -44,6 +47,7 @@ class Driver(ABC, Generic[SettingsT]):
 
     settings_model: ClassVar[type[Settings]] = Settings
     advice: ClassVar[str] = "Check the cable, the power and the baud rate."
+    probe_settings: ClassVar[Mapping[str, Any]] = {}  # defaults for one look at the instrument
     identity: Identity
 
     def __init__(self, port: Port, settings: SettingsT) -> None:
@@ -60,7 +64,7 @@ class Driver(ABC, Generic[SettingsT]):
     def channels(self) -> Sequence[Channel]:
         """The identified instrument's channels. Users count them from 1."""
 
-    def release(self) -> None:  # noqa: B027
+    def release(self) -> None:
         """Hand the front panel back, before the port closes."""
 
     def connect(self) -> None:
@@ -72,14 +76,17 @@ class Driver(ABC, Generic[SettingsT]):
 
         A lost port is opened again, and nothing is sent until the same instrument has answered.
         """
-        for _ in range(attempts):
-            try:
-                with self.port.turn():
+        with self.port.turn():
+            for _ in range(attempts):
+                try:
+                    self.port.open()
                     self._identify_if_reopened()
                     return exchange()
-            except LinkError as error:
-                failure = error
-        self.port.suspect()
+                except LinkError as error:
+                    failure = error
+            if attempts >= ATTEMPTS:
+                # An adapter can hang without any error, and only opening it afresh helps.
+                self.port.close()
         raise LinkError(f"{self.port.name}: {failure} {self.advice}") from failure
 
     def _identify_if_reopened(self) -> None:
@@ -88,7 +95,7 @@ class Driver(ABC, Generic[SettingsT]):
         found = self.identify()
         if self._connection is not None and found != self.identity:
             raise DeviceError(
-                f"{self.port.name} was {self.identity} and is now {found}. "
+                f"The instrument on {self.port.name} was {self.identity} and is now {found}. "
                 "Put the cables back as they were."
             )
         self.identity, self._connection = found, self.port.connection

@@ -10,12 +10,14 @@ import structlog
 
 from .clock import Clock
 from .errors import LinkError
-from .streams import Line, Stream, open_stream
+from .streams import Line, Stream, is_network, open_stream
 
 _standard_log = logging.getLogger(__name__)
 _log = structlog.wrap_logger(
     _standard_log,
-    processors=[structlog.stdlib.render_to_log_kwargs],
+    processors=[
+        structlog.processors.KeyValueRenderer(key_order=["event", "port"], repr_native_str=False)
+    ],
     wrapper_class=structlog.stdlib.BoundLogger,
 )
 _T = TypeVar("_T")
@@ -51,21 +53,21 @@ class Port:
         self.name = name
         self.line = line
         self.clock = clock
+        self.is_network = is_network(name)
         self.connection = 0  # rises each time that the port is opened
         self._stream: Stream | None = None
         self._far_end: FarEnd | None = None
         self._written = self._received = 0
         self._heard_s = self._quiet_from_s = 0.0
+        self._owed_reply = False
         self._lock = threading.Lock()
 
     @contextmanager
     def turn(self) -> Iterator[None]:
-        """Have the port, open, to oneself."""
+        """Have the port to oneself."""
         if not self._lock.acquire(blocking=False):
             self.clock.wait(lambda seconds: self._lock.acquire(timeout=seconds), float("inf"))
         try:
-            if self._stream is None:
-                self._open()
             yield
         finally:
             self._lock.release()
@@ -78,11 +80,15 @@ class Port:
         self.discard()
         self.write(request)
         try:
-            return self.expect(parse, timeout_s)
+            reply = self.expect(parse, timeout_s)
         except LinkError as error:
             # A reply that is only late must not be taken for the next request's.
-            self._quiet_from_s = self.clock.now() + timeout_s
+            self._quiet_from_s, self._owed_reply = self.clock.now() + timeout_s, True
             raise LinkError(f"Sent {show(request)}. {error}") from error
+        if self._owed_reply:
+            # This may have been the earlier reply, with the new one still to come.
+            self._quiet_from_s, self._owed_reply = self.clock.now() + 2 * timeout_s, False
+        return reply
 
     def ask_line(self, request: bytes, timeout_s: float) -> str:
         """The reply up to its line feed. A line that is cut short is never returned."""
@@ -126,18 +132,15 @@ class Port:
         """Leave the line silent for this long after the last byte heard."""
         self._pause_until(self._heard_s + seconds)
 
-    def suspect(self) -> None:
-        """Have the next turn open the port afresh: an adapter can hang without any error."""
-        if self._lock.acquire(blocking=False):
-            self.close()
-            self._lock.release()
-
     def close(self) -> None:
         stream, self._stream = self._stream, None
         if stream:
             stream.close()
 
-    def _open(self) -> None:
+    def open(self) -> None:
+        """Open the port, unless it is open."""
+        if self._stream:
+            return
         self._stream = open_stream(self.name, self.line)
         self.connection += 1
         self._written = self._received = 0
@@ -172,7 +175,7 @@ class Port:
 
     def _trace(self, event: str, data: bytes) -> None:
         if _standard_log.isEnabledFor(logging.DEBUG):
-            _log.debug(f"{self.name} {event} {show(data, _MAX_REPLY_BYTES)}")
+            _log.debug(event, port=self.name, bytes=show(data, _MAX_REPLY_BYTES))
 
 
 def show(data: bytes, limit: int = 48) -> str:

@@ -36,10 +36,12 @@ class Stream(Protocol):
     def close(self) -> None: ...
 
 
+def is_network(name: str) -> bool:
+    return name.lower().startswith(("socket://", MODBUS_TCP_SCHEME))
+
+
 def open_stream(name: str, line: Line) -> Stream:
-    if name.lower().startswith(("socket://", MODBUS_TCP_SCHEME)):
-        return _SocketStream(name)
-    return _SerialStream(name, line)
+    return _SocketStream(name) if is_network(name) else _SerialStream(name, line)
 
 
 class _SocketStream:
