@@ -10,8 +10,13 @@ from typing import TYPE_CHECKING
 from slb_station.errors import InputError, InstrumentError, SlbError
 
 if TYPE_CHECKING:
+    from slb_station.assembly.verification import Verification, verify, verify_groups
+    from slb_station.bench.operators import Vacancy
+    from slb_station.bench.report import ScanProgress, ScanReport
+    from slb_station.bench.runner import scan
     from slb_station.lot.cell import Cell, Inventory
     from slb_station.lot.reading import Quantity, Reading
+    from slb_station.measure import band
     from slb_station.planning.plain_cell import make_cell
     from slb_station.planning.plan import Plan, load_plan
     from slb_station.planning.planner import plan_packs
@@ -28,13 +33,21 @@ __all__ = [
     "Quantity",
     "Reading",
     "Requirements",
+    "ScanProgress",
+    "ScanReport",
     "SlbError",
+    "Vacancy",
+    "Verification",
+    "band",
     "load_cells",
     "load_plan",
     "load_requirements",
     "make_cell",
     "plan_packs",
     "render",
+    "scan",
+    "verify",
+    "verify_groups",
 ]
 
 # Each is imported on first use, so that `--help` and a host's start-up stay quick.
@@ -45,12 +58,20 @@ _HOMES = {
     "Quantity": "lot.reading",
     "Reading": "lot.reading",
     "Requirements": "planning.requirements",
+    "ScanProgress": "bench.report",
+    "ScanReport": "bench.report",
+    "Vacancy": "bench.operators",
+    "Verification": "assembly.verification",
+    "band": "measure",
     "load_cells": "readers.load",
     "load_plan": "planning.plan",
     "load_requirements": "planning.requirements",
     "make_cell": "planning.plain_cell",
     "plan_packs": "planning.planner",
     "render": "reports.render",
+    "scan": "bench.runner",
+    "verify": "assembly.verification",
+    "verify_groups": "assembly.verification",
 }
 
 if not TYPE_CHECKING:

@@ -1,8 +1,10 @@
 """Which band planning takes for a reading: the one stated, its own, or the default."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from statistics import median
 
+from slb_station.lot.cell import Cell
 from slb_station.lot.reading import Quantity, Reading
 from slb_station.planning.requirements import Requirements
 from slb_station.units import StatedBand
@@ -26,6 +28,24 @@ class BandRule:
             return reading.band
         assert reading.value is not None
         return (self.stated or self.default).of(reading.value)
+
+
+def at_one_temperature(cells: list[Cell], quantities: Sequence[Quantity]) -> list[Cell]:
+    """Widen the bands of readings that give a temperature, to hold at the lot's median one."""
+    for quantity in quantities:
+        readings = [cell.latest(quantity) for cell in cells]
+        given = (reading.conditions.get("temperature_c") for reading in readings if reading)
+        if known_c := [celsius for celsius in given if isinstance(celsius, int | float)]:
+            from slb_station.measure import at_temperature
+
+            common_c = median(known_c)
+            cells = [
+                replace(cell, readings=(*cell.readings, at_temperature(reading, common_c)))
+                if reading
+                else cell
+                for cell, reading in zip(cells, readings, strict=True)
+            ]
+    return cells
 
 
 def band_rules(asked: Requirements, quantities: Sequence[Quantity]) -> dict[Quantity, BandRule]:

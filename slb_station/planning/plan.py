@@ -117,6 +117,8 @@ class Plan(_Part):
     created_at: AwareDatetime
     source: str | None
     """The file that the cells came from."""
+    read_with: dict[str, str | list[str]] = {}
+    """The options with which `assemble` read that file, so that it is read the same way again."""
     status: Literal["optimal", "feasible", "infeasible", "unknown"]
     """`optimal` and `infeasible` are proved. `unknown` means that time ran out with no pack."""
     topology: str | None

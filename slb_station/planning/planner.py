@@ -112,7 +112,7 @@ def plan_packs(
             for baseline in compared
         ],
         warnings=screening.warnings,
-        assumptions=[*screening.assumptions, *(_left_out(screening, checks[0]) if checks else ())],
+        assumptions=[*screening.assumptions, *(left_out(screening, checks[0]) if checks else ())],
         requirements=asked,
         spares=[screening.cells[cell].id for cell in spares],
         rejected=screening.rejected,
@@ -156,7 +156,7 @@ def _remedy(remedy: solver.Remedy, asked: Requirements) -> Remedy:
     )
 
 
-def _left_out(screening: Screening, check: solver.PackCheck) -> Iterator[str]:
+def left_out(screening: Screening, check: solver.PackCheck) -> Iterator[str]:
     """Say what the mismatch and the energy do not count."""
     for term, reason in check.terms_left_out.items():
         why = reason.replace("not measured", "not measured, or ignored")

@@ -11,7 +11,7 @@ from slb_station.errors import InputError
 from slb_station.lot.cell import Cell, Inventory, Rejected, id_key
 from slb_station.lot.reading import Outcome, Quantity
 from slb_station.planning import caveats
-from slb_station.planning.bands import band_rules
+from slb_station.planning.bands import at_one_temperature, band_rules
 from slb_station.planning.plain_cell import PlainCell
 from slb_station.planning.requirements import Matched, Requirements
 
@@ -65,6 +65,7 @@ def screen(cells: Iterable[Cell], requirements: Requirements, *, plan_id: str = 
     require, warnings = _choose_quantities(sound, requirements)
     quantities = [Quantity.CAPACITY, *(_QUANTITIES[name] for name in require)]
     eligible = _keep(sound, rejected, (_lacking(cell, quantities) for cell in sound))
+    eligible = at_one_temperature(eligible, quantities)
 
     rules = band_rules(requirements, quantities)
     plain = []

@@ -57,9 +57,10 @@ def assemble(
     if guide:
         out = saved or out or _GUIDE_FOLDER
         if saved or ((out / "plan.json").exists() and not force):
-            if flags:
+            if flags or not saved:
                 terminal.tell(f"Carrying on with the plan in {out}; nothing is planned anew.")
-            return _guide(out)
+            _guide(out)
+            return
 
     requirements = requirements_from(flags)
     if out:
@@ -76,6 +77,8 @@ def assemble(
         plan = plan_packs(
             cells, requirements, compare=compare, progress=show, warn=tell_warning, cancel=stopped
         )
+    read_with = {name: value for name, value in source_options.items() if value}
+    plan = plan.model_copy(update={"read_with": read_with})
 
     if out and plan.packs:
         from slb_station import render
