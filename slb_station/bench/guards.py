@@ -14,6 +14,7 @@ NO_CELL_V = 0.5
 MARGIN_V = 0.05
 """Allowed past a limit, for the error of the meter and of the instrument's own regulation."""
 _LEAD_DROP_V = 0.4
+_TAPERED_V = 0.01
 _RELAXES_V = 0.1
 _CURRENT_SHARE = 0.1
 _CURRENT_FLOOR_A = 0.02
@@ -121,6 +122,13 @@ class Guards:
         if overdue:
             raise Spoiled("the step ran past its time limit. Check the cell for heat")
 
+    def check_not_drained(self, sample: Sample) -> None:
+        if sample.voltage_v < self.min_v - MARGIN_V:
+            raise Spoiled(
+                f"the tester took it to {sample.voltage_v:.3f} V, under {self.min_v:g} V. "
+                "Check the tester's own cut-off"
+            )
+
     def _check_heat(self, sample: Sample) -> None:
         most_c = self.bench.cells.max_temperature
         if sample.temperature_c is not None and sample.temperature_c > most_c:
@@ -143,6 +151,8 @@ class Guards:
         tapered = not last or (
             last[-1].voltage_v >= self.max_v - MARGIN_V and amps[-1] <= 2 * end_a + 3 * fall_a
         )
+        # The taper of a small cell can be over between two samples.
+        tapered |= after.voltage_v >= self.max_v - _TAPERED_V
         if not tapered or after.voltage_v < self.full_v - (MARGIN_V if last else 0.0):
             raise Spoiled(
                 f"the charge stopped at {after.voltage_v:.3f} V before the cell was full. "

@@ -98,7 +98,7 @@ def dcir(rig: Rig, recipe: Recipe, soc_pct: float) -> tuple[Reading, steps.Pulse
 
 def programme(rig: Rig, recipe: Recipe) -> list[Reading]:
     """Take the results of a tester's own programme."""
-    result, samples = steps.programme(rig, recipe)
+    result, samples = steps.programme(rig, recipe.discharge_a)
     values = {Test.CAPACITY: result.capacity_ah, Test.DCIR: result.dcir_mohm}
     temperature = room_temperature(rig.guards.bench)
     readings = []
@@ -111,7 +111,6 @@ def programme(rig: Rig, recipe: Recipe) -> list[Reading]:
             quantity, value, rig.channel.accuracy, temperature=temperature
         )
         # One copy of the samples serves both results.
-        readings.append(
-            _signed(rig, replace(reading, samples=None if readings else samples), rig.holder)
-        )
-    return readings
+        readings.append(replace(reading, samples=None if readings else samples))
+    signed = [_signed(rig, reading, rig.holder) for reading in readings]
+    return [replace(reading, time=signed[0].time) for reading in signed]

@@ -79,7 +79,7 @@ def _check_channel(bench: Bench, holder: Holder) -> None:
             f"{where} works from {ratings.min_voltage_v:g} to {ratings.max_voltage_v:g} V, but "
             f"these cells go from {limits.min_v:g} to {limits.max_v:g} V. Use another instrument."
         )
-    if channel.output is None:
+    if channel.output is None and channel.discharger:
         raise InputError(f"{where} cannot be switched off by its driver, so it starts no test.")
     if not (channel.stops_itself or holder.allow_no_cutoff):
         raise InputError(

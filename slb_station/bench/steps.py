@@ -1,19 +1,19 @@
 """The steps that tests are made of. Each is guarded at every sample, and ends switched off."""
 
+import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from slb_station.bench.guards import MARGIN_V, Spoiled, holds_current
-from slb_station.bench.recipe import Recipe
 from slb_station.bench.rig import Rig
 from slb_station.bench.trace import Trace
-from slb_station.drivers import Result, Sample, State
+from slb_station.drivers import NoReading, Result, Sample, State, Tester
 from slb_station.lot.samples import Samples
 
 _FASTEST_S = 0.2
-_PROGRAMME_S = 3600.0
-"""Allowed for the rests in a tester's own programme, on top of two charges and a discharge."""
+_CLOCK_TICK_S = 0.02  # so that samples on either side of a command differ in time, on any clock
+_PROGRAMME_ENDS_V = 0.2
 
 
 def rest(rig: Rig, seconds: float) -> Sample:
@@ -56,7 +56,7 @@ class _Step:
                 return
             yield sample
 
-    def pace(self, *left: tuple[float, float]) -> None:
+    def pace(self, *left: tuple[float, float], up_to_ah: float = math.inf) -> None:
         """Wait for the next sample, less as a limit nears, so that its crossing is seen.
 
         Each of `left` is the distance to a limit at the last sample but one, and at the last.
@@ -67,6 +67,8 @@ class _Step:
             for was, now in left:
                 if 0 < now < was:
                     wait_s = min(wait_s, apart_s * now / (was - now) / 8)
+        if self.recent and (amps := self.recent[-1].current_a):
+            wait_s = min(wait_s, (up_to_ah - self.trace.charge_ah) * 3600 / abs(amps))
         self._wait_s = max(wait_s, min(_FASTEST_S, self.rig.period_s))
         self.rig.pause(self._wait_s)
 
@@ -75,6 +77,12 @@ class _Step:
         after = self.rig.read()
         self.trace.add(after)
         return after
+
+
+def _falling_to(recent: deque[Sample], level_v: float) -> list[tuple[float, float]]:
+    if len(recent) < 2:
+        return []
+    return [(recent[-2].voltage_v - level_v, recent[-1].voltage_v - level_v)]
 
 
 def _lost_current(sample: Sample, set_a: float) -> Spoiled:
@@ -86,14 +94,14 @@ def _lost_current(sample: Sample, set_a: float) -> Spoiled:
 
 @dataclass(frozen=True)
 class Discharge:
-    """A discharge that ran down to the cut-off."""
+    """A discharge that ran to its end."""
 
     samples: Samples
     commanded_s: float
 
 
-def discharge(rig: Rig, current_a: float) -> Discharge:
-    """Discharge at a constant current to the cut-off, set in the instrument and kept here too."""
+def discharge(rig: Rig, current_a: float, up_to_ah: float = math.inf) -> Discharge:
+    """Discharge until `up_to_ah` is out, or to the cut-off, which host and instrument both keep."""
     assert rig.channel.discharger
     cutoff_v = rig.guards.min_v
     step = _Step(rig, rig.guards.time_limit_s(current_a))
@@ -102,7 +110,7 @@ def discharge(rig: Rig, current_a: float) -> Discharge:
         settled_s = rig.clock.now() + rig.channel.settle_s
         odd: Sample | None = None
         for sample in step.running():
-            if sample.voltage_v <= cutoff_v:
+            if sample.voltage_v <= cutoff_v or step.trace.charge_ah >= up_to_ah:
                 break
             # One odd current may be the instrument stopping between two of its own registers.
             if odd:
@@ -112,25 +120,25 @@ def discharge(rig: Rig, current_a: float) -> Discharge:
             elif sample.time_s > settled_s:
                 odd = sample
                 continue
-            left = [s.voltage_v - cutoff_v for s in step.recent]
-            step.pace(*zip(left[-2:-1], left[-1:], strict=False))
-    rig.guards.check_emptied(step.finish())
+            step.pace(*_falling_to(step.recent, cutoff_v), up_to_ah=up_to_ah)
+    after = step.finish()
+    if step.trace.charge_ah < up_to_ah:
+        rig.guards.check_emptied(after)
     return Discharge(step.trace.samples(), commanded_s)
 
 
-def charge(rig: Rig, current_a: float, end_a: float, up_to_ah: float | None = None) -> None:
+def charge(rig: Rig, current_a: float, end_a: float, up_to_ah: float = math.inf) -> None:
     """Charge at constant current, then constant voltage, until full or until `up_to_ah` is in."""
     assert rig.channel.charger
     max_v = rig.guards.max_v
     step = _Step(rig, rig.guards.time_limit_s(current_a, tapers=True), charging=True)
-    was_ah = 0.0
     with rig.powered():
         rig.channel.charger.start_charge(current_a, max_v, end_a, step.time_limit_s)
         settled_s = rig.clock.now() + rig.channel.settle_s
         starved = 0
         for sample in step.running():
             amps, at_voltage = sample.current_a or 0.0, sample.voltage_v >= max_v - MARGIN_V
-            if up_to_ah is not None and step.trace.charge_ah >= up_to_ah:
+            if step.trace.charge_ah >= up_to_ah:
                 return
             if sample.time_s >= settled_s:
                 if amps > current_a and not holds_current(sample, current_a):
@@ -143,14 +151,13 @@ def charge(rig: Rig, current_a: float, end_a: float, up_to_ah: float | None = No
                 # A little under, so that an instrument that can end the charge does so first.
                 if at_voltage and amps <= 0.8 * end_a:
                     break
-            left = [(up_to_ah - was_ah, up_to_ah - step.trace.charge_ah)] if up_to_ah else []
+            left = []
             if len(step.recent) > 1:
                 was = step.recent[-2]
                 left.append(((was.current_a or 0.0) - end_a, amps - end_a))
-                if not at_voltage:
+                if holds_current(sample, current_a):
                     left.append((max_v - was.voltage_v, max_v - sample.voltage_v))
-            was_ah = step.trace.charge_ah
-            step.pace(*left)
+            step.pace(*left, up_to_ah=up_to_ah)
     rig.guards.check_filled(list(step.recent), step.finish(), end_a)
 
 
@@ -194,6 +201,7 @@ def pulse(rig: Rig, low_a: float, low_s: float, high_a: float, high_s: float) ->
         started_s = load.start_discharge(low_a, rig.guards.min_v, step.time_limit_s)
         hold(low_a, started_s + low_s, min(1.0, low_s / 5))
         stepped_s = load.set_current(high_a)
+        rig.pause(_CLOCK_TICK_S)
         # The current changed by now at the latest, so the samples reach past the step's time.
         hold(high_a, rig.clock.now() + high_s, min(1.0, high_s / 5))
         # A cell that was pulled between the last current and the last voltage shows here.
@@ -203,36 +211,47 @@ def pulse(rig: Rig, low_a: float, low_s: float, high_a: float, high_s: float) ->
     return Pulse(trace.samples(), step.trace.samples(), started_s, stepped_s)
 
 
-def programme(rig: Rig, recipe: Recipe) -> tuple[Result, Samples]:
-    """Run a tester's own programme, and return what it found."""
-    tester = rig.channel.tester
+def programme(rig: Rig, current_a: float) -> tuple[Result, Samples]:
+    """Run a tester's own programme, or wait for one started on its panel; return what it found.
+
+    Limits that can be set only on the tester are checked here against the cells'.
+    """
+    tester, guards = rig.channel.tester, rig.guards
     assert tester
-    guards, current_a = rig.guards, recipe.discharge_a
-    step = _Step(rig, 3 * guards.time_limit_s(current_a, tapers=True) + _PROGRAMME_S, charging=True)
+    step = _Step(rig, 3 * guards.time_limit_s(current_a, tapers=True), charging=True)
     deadline_s = rig.clock.now() + step.time_limit_s
+    direction, turned_at_ah, lowest_v = 0, 0.0, math.inf
     with rig.powered():
-        tester.start_test()
-        direction, turned_at_ah = 0, 0.0
-        while True:
-            sample = rig.read()
-            step.trace.add(sample)
-            # The charge limit holds for each direction in turn.
+        tester.start_test(current_a=current_a, cutoff_v=guards.min_v, charge_v=guards.max_v)
+        active_s = rig.clock.now()
+        while (result := _result(rig, tester)) is None:
+            step.trace.add(sample := rig.read())
             amps = sample.current_a or 0.0
-            if abs(amps) > 0.01 * current_a and (1 if amps > 0 else -1) != direction:
-                direction, turned_at_ah = 1 if amps > 0 else -1, step.trace.charge_ah
-            guards.check_running(
-                sample, step.trace.charge_ah - turned_at_ah, sample.time_s > deadline_s
-            )
-            if sample.voltage_v < guards.min_v - MARGIN_V:
-                raise Spoiled(
-                    f"the tester took it to {sample.voltage_v:.3f} V, under {guards.min_v:g} V. "
-                    "Check the tester's own cut-off"
-                )
-            if sample.state is not State.RUNNING:
-                break
-            step.pace()
-        result = rig.patiently(tester.read_result)
-    if result is None:
-        raise Spoiled("the tester stopped without a result. Check the contacts and its panel")
+            # The charge limit holds for each direction in turn.
+            if abs(amps) > 0.05 * current_a and math.copysign(1, amps) != direction:
+                direction, turned_at_ah = int(math.copysign(1, amps)), step.trace.charge_ah
+            moved_ah = step.trace.charge_ah - turned_at_ah
+            guards.check_running(sample, moved_ah, sample.time_s > deadline_s)
+            guards.check_not_drained(sample)
+            if sample.state is State.RUNNING:
+                active_s = sample.time_s
+            elif sample.time_s > active_s + rig.period_s + guards.bench.tests.wait_for_cell:
+                raise Spoiled("the tester is not running, and has no result. Check its panel")
+            if amps < -0.05 * current_a:
+                lowest_v = min(lowest_v, sample.voltage_v)
+            step.recent.append(sample)
+            step.pace(*_falling_to(step.recent, guards.min_v))
     guards.check_connected(step.finish())
+    if result.capacity_ah and guards.min_v + _PROGRAMME_ENDS_V < lowest_v < math.inf:
+        raise Spoiled(
+            f"the tester's discharge went no lower than {lowest_v:.3f} V, short of the "
+            f"{guards.min_v:g} V cut-off. Check the contacts, and the tester's own cut-off"
+        )
     return result, step.trace.samples()
+
+
+def _result(rig: Rig, tester: Tester) -> Result | None:
+    try:
+        return rig.patiently(tester.read_result)
+    except NoReading as error:
+        raise Spoiled(str(error).rstrip(".")) from None

@@ -3,11 +3,14 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
-from slb_station.bench.settings import VERSION
-from slb_station.chemistry import Chemistry
+from slb_station.bench.settings import VERSION, CellSettings
+from slb_station.chemistry import Chemistry, get_chemistry
 from slb_station.drivers import SetupError, load_driver
+from slb_station.drivers.register_map import map_path
 from slb_station.errors import InputError
+from slb_station.files import validate
 
 _COMMENT_AT = 36
 
@@ -56,7 +59,7 @@ def _tests(given: Mapping[str, object], chemistry: Chemistry | None) -> str:
             ("charge_current", "0.3C", ""),
             ("end_current", "0.05C", "a charge ends here"),
             ("rest", "30min", "after a charge, before anything is measured"),
-            ("storage_charge", storage, "cells are left at this, and DCIR is taken there"),
+            ("storage_charge", storage, "cells are left at this, for self-discharge"),
             ("dcir_low_current", "0.2C", ""),
             ("dcir_low_time", "10s", ""),
             ("dcir_high_current", "1C", ""),
@@ -136,3 +139,19 @@ def bench_text(
         _OVERRIDES,
     )
     return "\n\n".join(parts) + "\n"
+
+
+def new_bench_files(
+    out: Path, driver: str, port: str | None, chemistry: str | None, capacity: str | None
+) -> dict[Path, str]:
+    """Return a bench file for one instrument, and a register map if its driver needs one."""
+    if capacity is not None:
+        validate(CellSettings, {"chemistry": "lfp", "capacity": capacity}, "new-bench")
+    files, settings = {}, {}
+    if driver == "modbus-map":
+        beside = out.with_name(f"{out.stem}-map.toml")
+        files[beside] = map_path("simulated-tester", None).read_text(encoding="utf-8")
+        settings["map"] = beside.name
+    instrument = NewInstrument("tester" if files else driver, driver, port, settings)
+    known = get_chemistry(chemistry) if chemistry else None
+    return files | {out: bench_text([instrument], known, capacity)}

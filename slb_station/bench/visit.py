@@ -19,6 +19,8 @@ from slb_station.lot.runs import Run
 
 _CAPACITY, _STORAGE, _PROGRAMME, _DCIR = "capacity", "storage", "programme", "dcir"
 _LAST_REST_S = 60.0
+_DCIR_SOC_PCT = 50.0
+"""Where the OCV curve is flattest, so that the charge drawn by the step adds least to it."""
 
 
 def note_interruption(rig: Rig, journal: Journal, run: Run) -> None:
@@ -43,8 +45,8 @@ class Visit:
         self._run = Run(cell.id, rig.holder.place, (), "idle", 0.0)
         self._summary: dict[Quantity, str] = {}
         self._capacity_ah = cell.value(Quantity.CAPACITY) or self._bench.cells.capacity
-        self._is_empty = False
         self._soc_pct: float | None = None
+        """Known only once this visit has emptied the cell."""
         self._pulse: steps.Pulse | None = None
         self.drew_current = False
 
@@ -65,9 +67,9 @@ class Visit:
         by_steps = lacks - recipe.programme
         wanted = {
             _CAPACITY: Test.CAPACITY in by_steps,
-            _STORAGE: recipe.charge_a and (Test.CAPACITY in by_steps or _STORAGE in left),
             _PROGRAMME: recipe.programme and (lacks & recipe.programme or _PROGRAMME in left),
             _DCIR: Test.DCIR in by_steps,
+            _STORAGE: recipe.charge_a and (Test.CAPACITY in by_steps or _STORAGE in left),
         }
         stages = [stage for stage, is_wanted in wanted.items() if is_wanted]
         # With no charger the cell ends empty, so its DCIR comes first.
@@ -160,7 +162,7 @@ class Visit:
         voltage_v = self._rig.read().voltage_v
         self._run = replace(self._run, step=step, voltage_v=voltage_v, may_be_on=True)
         self._journal.record(self._run)
-        self.drew_current, self._is_empty = True, False
+        self.drew_current = True
         self._rig.show(activity)
 
     def _rest(self, seconds: float) -> Sample:
@@ -177,20 +179,28 @@ class Visit:
         self._begin("discharge", "discharging")
         reading = procedures.capacity(self._rig, recipe, bool(recipe.charge_a), self._pulse)
         self._capacity_ah = reading.value or self._capacity_ah
-        self._is_empty = True
+        self._soc_pct = 0.0
         return [reading]
 
     def _storage(self) -> list[Reading]:
-        """Leave every cell at one state of charge, reached from empty."""
+        self._bring_to(self._recipe.storage_pct)
+        return []
+
+    def _bring_to(self, soc_pct: float) -> None:
+        """Count the charge from empty, since voltage does not tell it."""
         recipe = self._recipe
-        if not self._is_empty:
+        if self._soc_pct is None:
             self._begin("discharge", "emptying")
             steps.discharge(self._rig, recipe.discharge_a)
-        self._begin("charge", f"charging to {recipe.storage_pct:g} %")
-        up_to_ah = self._capacity_ah * recipe.storage_pct / 100
-        steps.charge(self._rig, recipe.charge_a, recipe.end_a, up_to_ah)
-        self._soc_pct = recipe.storage_pct
-        return []
+            self._soc_pct = 0.0
+        more_ah = self._capacity_ah * (soc_pct - self._soc_pct) / 100
+        if more_ah > 0:
+            self._begin("charge", f"charging to {soc_pct:g} %")
+            steps.charge(self._rig, recipe.charge_a, recipe.end_a, more_ah)
+        elif more_ah < 0:
+            self._begin("discharge", f"discharging to {soc_pct:g} %")
+            steps.discharge(self._rig, recipe.discharge_a, -more_ah)
+        self._soc_pct = soc_pct
 
     def _programme(self) -> list[Reading]:
         self._begin("programme", "testing")
@@ -198,6 +208,8 @@ class Visit:
         return procedures.programme(self._rig, self._recipe)
 
     def _dcir(self) -> list[Reading]:
+        if _STORAGE in self._run.stages:
+            self._bring_to(_DCIR_SOC_PCT)
         sample = self._rest(self._bench.tests.rest if self.drew_current else 0.0)
         soc_pct = self._soc_pct or measure.soc_at(sample.voltage_v, self._bench.cells.limits)
         self._begin("discharge", "DCIR step")
@@ -216,5 +228,5 @@ class Visit:
             return
         self._run = replace(self._run, step="idle", voltage_v=sample.voltage_v)
         self._record([replace(voltage, method=due.AFTER_TEST)], ())
-        if self._is_empty:
+        if self._soc_pct == 0:
             self._rig.board.warn("Cells leave a load empty. Charge them within a day.")

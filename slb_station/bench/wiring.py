@@ -81,8 +81,10 @@ def open_bench(bench: Bench, connections: Connections, claims: Claims) -> Wiring
                 "not in use. Check the number and use_channels."
             )
     for instrument in bench.instrument:
-        numbers = [n for name, n in opened if name == instrument.name] or _expected(instrument)
-        wiring.guessed |= instrument.name not in alive and not instrument.use_channels
+        numbers = [n for name, n in opened if name == instrument.name] or _expected(
+            bench, instrument
+        )
+        wiring.guessed |= instrument.name not in alive and not _stated(bench, instrument)
         for key in ((instrument.name, number) for number in numbers):
             if key in pairs.values():
                 continue
@@ -97,8 +99,14 @@ def open_bench(bench: Bench, connections: Connections, claims: Claims) -> Wiring
     return wiring
 
 
-def _expected(instrument: InstrumentSettings) -> list[int]:
-    return list(instrument.use_channels or (1,))
+def _stated(bench: Bench, instrument: InstrumentSettings) -> list[int]:
+    """The channels in use, where the file says so without the instrument's help."""
+    fitted = getattr(bench.settings_of(instrument), "channels", None)
+    return list(instrument.use_channels or range(1, fitted + 1 if isinstance(fitted, int) else 1))
+
+
+def _expected(bench: Bench, instrument: InstrumentSettings) -> list[int]:
+    return _stated(bench, instrument) or [1]
 
 
 def _name(instrument: InstrumentSettings, number: int, count: int) -> str:
@@ -135,7 +143,7 @@ def _open(
     wiring: Wiring,
 ) -> list[Holder]:
     # Claimed before a byte is sent, so as not to disturb another scan's test.
-    first = _expected(settings)
+    first = _expected(bench, settings)
     _claim(bench, settings, first, claims)
     instrument = connections.open(settings.driver, settings.port, bench.settings_of(settings))
     count = len(instrument.channels)
