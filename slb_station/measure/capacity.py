@@ -158,7 +158,9 @@ def _find_end(
     drawn: Drawn, chemistry: Chemistry, cutoff_v: float, error_v: float
 ) -> tuple[float, float, float] | str:
     """Return the charge at the cut-off with its doubts from voltage and timing, or why not."""
-    volts, charge_ah = drawn.voltage_v, drawn.charge_ah
+    volts, charge_ah = drawn.voltage_v.copy(), drawn.charge_ah
+    # The load may go off between the last current and the last voltage, which then has rebounded.
+    volts[-1] = min(volts[-2:])
     above = np.flatnonzero(volts > cutoff_v)
     if above.size < 2:
         return "The voltage fell to the cut-off at once. Check the contacts, or lower the current."

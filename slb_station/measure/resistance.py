@@ -20,7 +20,6 @@ _LATE = 0.3  # the share of the duration by which the nearest sample may miss it
 @dataclass(frozen=True)
 class _Step:
     before: int  # the last sample at the first current
-    start: int  # the first at the second
     settled: NDArray[np.int_]  # those at the second that may be used
     began_s: float
     doubt_s: float
@@ -56,7 +55,7 @@ def dcir(
     settled = settled[time_s[settled] >= stepped_s + settle_s]
     # The current changed between the command and the first sample that shows it.
     doubt_s = float(time_s[start] - stepped_s) / 2
-    step = _Step(before, start, settled, stepped_s + doubt_s, doubt_s)
+    step = _Step(before, settled, stepped_s + doubt_s, doubt_s)
     budget = Budget(accuracy, temperature, samples)
     conditions = {} if soc_pct is None else {"soc_pct": round(soc_pct, 1)}
     found = _reading(whole, step, duration_s, budget, _WIDEST, conditions)
@@ -81,7 +80,7 @@ def logged_dcir(
     if began_s is None:
         doubt_s = float(samples.time_s[row] - samples.time_s[row - 1]) / 2
         began_s = float(samples.time_s[row]) - doubt_s
-    step = _Step(row - 1, start, np.arange(start, stop), began_s, doubt_s)
+    step = _Step(row - 1, np.arange(start, stop), began_s, doubt_s)
     found = _reading(samples, step, duration_s, Budget(accuracy, None, samples), widest, {})
     return void(Quantity.DCIR, found, samples) if isinstance(found, str) else found
 
@@ -124,7 +123,7 @@ def _reading(
     )
     # The voltage moves ever more slowly, so an earlier slope bounds the later one.
     halfway = np.searchsorted(elapsed_s, elapsed_s[near] / 2, side="right") - 1
-    earlier = min(max(int(halfway), step.start), near - 1)
+    earlier = min(max(int(halfway), int(settled[0])), near - 1)
     span_s = max(float(elapsed_s[near] - max(elapsed_s[earlier], 0.0)), 1e-9)
     slope = (abs(volts[near] - volts[earlier]) + resolution_v) / span_s
     miss_v = slope * miss_s

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from slb_station.errors import InputError
-from slb_station.readers.exports.fields import direction
+from slb_station.readers.exports.fields import direction, moment
 from slb_station.readers.exports.headings import Role, read_header
 from slb_station.readers.exports.records import Records
+from slb_station.readers.limits import MAX_BYTES
 
-MAX_UNPACKED_BYTES = 1_000_000_000
 GZIP = b"\x1f\x8b\x08"
 _UNREAD = {
     b"BIO-LOGIC MODULAR FILE": "a BioLogic .mpr file. Export it as text (.mpt) in EC-Lab or BT-Lab",
@@ -38,7 +38,7 @@ def unread_kind(head: bytes) -> str | None:
     return next((advice for mark, advice in _UNREAD.items() if head.startswith(mark)), None)
 
 
-def gunzip(data: bytes, name: str, limit: int = MAX_UNPACKED_BYTES) -> bytes:
+def gunzip(data: bytes, name: str, limit: int = MAX_BYTES + 1) -> bytes:
     """Return up to `limit` bytes of a gzip file's content."""
     try:
         return zlib.decompressobj(wbits=31).decompress(data, limit)
@@ -48,9 +48,9 @@ def gunzip(data: bytes, name: str, limit: int = MAX_UNPACKED_BYTES) -> bytes:
 
 def refuse_if_huge(size: int, name: str) -> None:
     """Refuse an archive that unpacks past the limit."""
-    if size >= MAX_UNPACKED_BYTES:
+    if size > MAX_BYTES:
         raise InputError(
-            f"{name}: it unpacks past the limit of {MAX_UNPACKED_BYTES / 1e6:g} MB. "
+            f"{name}: it unpacks past the limit of {MAX_BYTES / 1e6:g} MB. "
             "Export only the cycles of the capacity test."
         )
 
@@ -97,5 +97,5 @@ def read_neware(data: bytes, name: str, suffix: str) -> Records:
         columns[Role.TEMPERATURE] = table["T1"].to_numpy(np.float64)
     keep = np.isfinite(columns[Role.VOLTAGE] + columns[Role.CURRENT])
     stamps = table["Timestamp"].dropna()
-    started = stamps.iloc[0].to_pydatetime(warn=False).astimezone() if len(stamps) else None
+    started = moment(stamps.iloc[0].to_pydatetime(warn=False), False) if len(stamps) else None
     return Records(header, {role: column[keep] for role, column in columns.items()}, [], started)

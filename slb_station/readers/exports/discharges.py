@@ -1,5 +1,6 @@
 """Finding a log's discharges, and telling the full ones from the partial."""
 
+import math
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -159,8 +160,11 @@ def _not_empty(d: Discharge, chemistry: Chemistry | None, others_v: float, log: 
         if d.end_v > log.cutoff_v + _SAME_V:
             return f"stops at {d.end_v:.2f} V, short of the {log.cutoff_v:g} V that was set"
     elif d.is_cut_short:
-        # People set cut-offs in steps of 50 mV, so any other last voltage is a file's end.
-        is_round = -0.02 < d.end_v - round(d.end_v * 20 + 0.2) / 20 < 0.005
+        # People set cut-offs in steps of 50 mV, and a tester stops at the first record past one.
+        time_s, volts = log.samples.time_s, log.samples.voltage_v
+        level_v = math.ceil((d.end_v - 0.002) * 20) / 20
+        before_v = volts[max(int(np.searchsorted(time_s, time_s[-1])) - 1, 0)]
+        is_round = d.end_v > level_v - 0.012 and before_v > level_v - 0.002
         is_low = chemistry is not None and d.end_v <= min(chemistry.min_v, 2.5) + 0.01
         if d.end_v > others_v + 0.02 or not (is_round or is_low):
             return f"is still running at {d.end_v:.2f} V where the file ends"

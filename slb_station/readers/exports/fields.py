@@ -110,14 +110,16 @@ def _written_date(field: object, guess: bool) -> datetime | None:
 
 
 def moment(field: object, decimal_comma: bool) -> datetime | None:
-    """Return a date and time, taken as local unless it is Unix time; None if it is unclear."""
+    """Return a date and time, as UTC if it has no zone; None if it is unclear."""
     value = number(field, decimal_comma)
     if 5e8 < value < 5e9:
         return datetime.fromtimestamp(value, UTC)
     when = field if isinstance(field, datetime) else _written_date(field, guess=False)
     if 3e4 < value < 8e4:
         when = _SPREADSHEET_EPOCH + timedelta(days=value)
-    return when.astimezone(UTC) if when and 1980 < when.year < 2200 else None
+    if when is None or not 1980 < when.year < 2200:
+        return None
+    return when if when.tzinfo else when.replace(tzinfo=UTC)
 
 
 @lru_cache(maxsize=256)
