@@ -58,11 +58,9 @@ def test_data_flows_one_way_inside_the_package():
     broken = []
     for path, name in imports_of("slb_station"):
         part, (top, *rest) = Path(path.parts[1]).stem, name.split(".")
-        if top in ("", *APART):
+        ruled = top == "slb_station" and part not in ON_TOP
+        if top in ("", *APART) or (ruled and rest[0] not in {part, *BASE, *MAY_IMPORT[part]}):
             broken.append((path, name))
-        elif top == "slb_station" and part not in ON_TOP:
-            if rest[0] not in {part, *BASE, *MAY_IMPORT[part]}:
-                broken.append((path, name))
     assert broken == []
 
 

@@ -4,16 +4,14 @@ import os
 import shutil
 import subprocess
 import sys
-import venv
 import zipfile
-from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 SOURCE = ("slb_station", "solver", "drivers", "hardware_sims")
-BIN = "Scripts" if os.name == "nt" else "bin"
+pytestmark = pytest.mark.skipif(os.name == "nt", reason="runs the README's POSIX command")
 
 
 def run(*command, **options):
@@ -51,8 +49,9 @@ def without_root_powers():
     return ("setpriv", "--bounding-set=-dac_override", "--inh-caps=-all") if is_root else ()
 
 
-def test_the_demo_runs_from_a_wheel_an_sdist_and_a_git_url(tmp_path):
-    repository, dist, scripts = tmp_path / "repository", tmp_path / "dist", tmp_path / "venv" / BIN
+def test_the_demo_runs_from_a_clone_a_wheel_an_sdist_and_a_git_url(tmp_path):
+    repository, dist = tmp_path / "repository", tmp_path / "dist"
+    scripts = repository / ".venv" / "bin"
     make_repository(repository)
     run(sys.executable, "-m", "build", "--outdir", dist, repository)
     (wheel,), (sdist,) = dist.glob("*.whl"), dist.glob("*.tar.gz")
@@ -60,9 +59,13 @@ def test_the_demo_runs_from_a_wheel_an_sdist_and_a_git_url(tmp_path):
         tops = {name.split("/")[0] for name in archive.namelist()}
     assert {top for top in tops if not top.endswith(".dist-info")} == {"slb_station"}
 
-    # One venv serves all three, since its other packages are the same each time.
-    venv.create(scripts.parent, with_pip=True)
+    readme = (ROOT / "README.md").read_text(encoding="utf-8").splitlines()
+    first = next(line for line in readme if line.startswith("python3 ") and line.endswith(" demo"))
+    assert "Proved optimal" in run("bash", "-c", first, cwd=repository)
+
+    # That new venv serves all three, since its other packages are the same each time.
     for number, source in enumerate((wheel, sdist, f"git+{repository.as_uri()}")):
+        run(scripts / "pip", "uninstall", "--yes", "slb-station")
         run(scripts / "pip", "install", "--no-compile", source)
         (package,) = scripts.parent.glob("**/site-packages/slb_station")
         work = tmp_path / f"work{number}"
@@ -72,12 +75,8 @@ def test_the_demo_runs_from_a_wheel_an_sdist_and_a_git_url(tmp_path):
         python = (*without_root_powers(), scripts / "python")
         set_writable(package, False)
         try:
-            with (
-                pytest.raises(AssertionError, match="PermissionError")
-                if os.name != "nt"
-                else nullcontext()
-            ):
-                run(*python, "-c", f"open({str(package / 'x')!r}, 'w')")
+            writable = f"import os; print(os.access({str(package)!r}, os.W_OK, effective_ids=True))"
+            assert run(*python, "-c", writable).strip() == "False"
             # `-m` puts the working folder first on the path, as a host's own script would.
             assert "16S2P" in run(*python, "-m", "slb_station", "demo", cwd=work)
             if source == wheel:
@@ -89,4 +88,3 @@ def test_the_demo_runs_from_a_wheel_an_sdist_and_a_git_url(tmp_path):
             set_writable(package, True)
         assert "<svg" in (work / "slb-demo" / "sheet.html").read_text(encoding="utf-8")
         assert run(scripts / "slb-station", "--version").startswith("slb-station ")
-        run(scripts / "pip", "uninstall", "--yes", "slb-station")

@@ -73,7 +73,8 @@ def test_bad_input_is_exit_2_with_one_message_and_no_change(cli, arguments, mess
 
 
 def test_flags_win_over_a_spec_file_saved_by_notepad(cli):
-    spec = 'version = 1\r\nchemistry = "LiFePO4"\r\ntopology = "4s1p"\r\npower_w = "0,1 kW"\r\nbackup_h = 9\r\n'
+    spec = 'version = 1\r\nchemistry = "LiFePO4"\r\ntopology = "4s1p"\r\n'
+    spec += 'power_w = "0,1 kW"\r\nbackup_h = 9\r\n'
     Path("spec.toml").write_bytes(spec.encode("utf-8-sig"))
     flags = ("--spec", "spec.toml", "--topology", "2S2P", "--energy", "100Wh", "--json")
     plan = cli("assemble", "cells.csv", *flags).json
