@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator, Sequence
 from math import ceil
 
-from slb_station.layout.parts import Busbar, Layout, Rect, Slot
+from slb_station.layout.parts import Busbar, Face, Layout, Rect, Slot
 
-_HALF_PLATE = 0.42
+HALF_PLATE = 0.42
 _WIDEST_DEFAULT = 16
 
 
@@ -58,7 +58,7 @@ def _busbar(node: int, before: Sequence[Slot], after: Sequence[Slot], width: int
     for slot in (*before, *after):
         lines.setdefault(slot.line, set()).add(slot.column)
     plates = [
-        Rect.around(first, line, last, line + reach, _HALF_PLATE)
+        Rect.around(first, line, last, line + reach, HALF_PLATE)
         for line, columns in lines.items()
         for reach in (0, 1)
         for first, last in _runs(columns & lines.get(line + reach, set()))
@@ -69,17 +69,19 @@ def _busbar(node: int, before: Sequence[Slot], after: Sequence[Slot], width: int
         for slot in after
         for dx, dy in ((1, 0), (-1, 0), (0, 1), (0, -1))
     )
-    # A lead is easiest to fix on an edge of the holder.
-    covered = set().union(*lines.values())
-    edge = 0 if 0 in covered and width - 1 not in covered else max(covered)
-    on_edge = sorted(line for line, columns in lines.items() if edge in columns)
+    face: Face = "bottom" if node % 2 else "top"
     return Busbar(
-        node,
-        "bottom" if node % 2 else "top",
-        tuple(plates),
-        (edge, on_edge[(len(on_edge) - 1) // 2]),
-        narrow=0 < links < len(after),
+        node, face, tuple(plates), _tap(lines, plates, width), narrow=0 < links < len(after)
     )
+
+
+def _tap(lines: dict[int, set[int]], plates: Sequence[Rect], width: int) -> tuple[float, float]:
+    """Return a cell on an edge of the holder, in reach of a lead, or else a point between cells."""
+    for edge in (width - 1, 0):
+        if on_edge := sorted(line for line, columns in lines.items() if edge in columns):
+            return edge, on_edge[(len(on_edge) - 1) // 2]
+    left, top, right, bottom = max(plates, key=lambda r: (r.right - r.left) * (r.bottom - r.top))
+    return round(left) + 0.5 * (right - left > 1), round(top) + 0.5 * (bottom - top > 1)
 
 
 def _runs(columns: Iterable[int]) -> list[tuple[int, int]]:

@@ -8,7 +8,7 @@ CELL_LENGTH = 6.0
 ROW_PITCH = 8.4
 TERMINAL_OFFSET = 2.45
 """From a cell's centre to each of its terminals."""
-_HALF_BAR = 0.4
+_HALF_BAR = 0.32
 _HALF_CABLE = 0.12
 _CABLE_CLEARANCE = 1.0
 _MOST_IN_ONE_ROW = 8
@@ -73,5 +73,5 @@ def _busbar(node: int, before: Sequence[Slot], after: Sequence[Slot]) -> Busbar:
     # A straight bar would cross another terminal, so a cable goes round the end of the rows.
     y = y1 + (-_CABLE_CLEARANCE if before[0].column % 2 else _CABLE_CLEARANCE)
     legs = ((x1, y1, x1, y), (x1, y, x2, y), (x2, y, x2, y2))
-    cable = tuple(Rect.around(*leg, _HALF_CABLE) for leg in legs)
+    cable = tuple(Rect.around(xa, ya, xb, yb, _HALF_CABLE) for xa, ya, xb, yb in legs)
     return Busbar(node, "top", tuple(plates), (middle[0], y), cable)

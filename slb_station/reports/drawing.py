@@ -10,6 +10,7 @@ from math import ceil
 from markupsafe import Markup
 
 from slb_station.layout import Busbar, Face, Layout, Rect, Slot
+from slb_station.layout.cylindrical import HALF_PLATE
 from slb_station.layout.prismatic import CELL_LENGTH, ROW_PITCH, terminal_x
 from slb_station.reports import svg
 from slb_station.reports.placement import Placement
@@ -18,6 +19,7 @@ from slb_station.reports.placement import Placement
 _WIDTH_MM, _HEIGHT_MM = 184, 196
 _LABEL_MM, _LABEL_ROOM_MM = 3.0, 15
 _LEAST_PITCH_FOR_IDS_MM, _LEAST_PITCH_MM, _LARGEST_PITCH_MM = 11, 2.6, 18
+_LEAST_PITCH_FOR_SIGNS_MM, _BUSBAR_GAP_MM = 4.5, 2.0
 _ROWS_IN_VIEW, _CELLS_IN_ROW_VIEW = 4, 30
 _COLUMNS_IN_DETAIL, _LINES_IN_DETAIL = 20, 10
 
@@ -90,8 +92,9 @@ def _pill(style: str, x: float, y: float, size: float, *lines: str) -> Markup:
     return svg.element("g", f"pill {style}", svg.box("", frame, 0.3 * size) + svg.join(words))
 
 
-def _metal(busbar: Busbar, mirror: float | None = None) -> Markup:
+def _metal(busbar: Busbar, mirror: float | None = None, inset: float = 0) -> Markup:
     def path(rects: Sequence[Rect]) -> str:
+        rects = [Rect.around(*rect, -inset) for rect in rects]
         if mirror is not None:
             rects = [Rect(mirror - r.right, r.top, mirror - r.left, r.bottom) for r in rects]
         corners = (map(svg.number, rect) for rect in rects)
@@ -109,12 +112,13 @@ def _main(layout: Layout, busbar: Busbar) -> tuple[str, str] | None:
 
 
 def _id_text(cell_id: str, x: float, y: float, room: float, sizes: tuple[float, float]) -> Markup:
-    """Write an ID on one line or two, no smaller than `sizes[0]`. Too long, it loses its start."""
+    """Write an ID on one line or two, in about these sizes. Too long, it loses its start."""
     least, most = sizes
     fits = int(room / (0.6 * least))
     if (width := svg.text_width(cell_id)) <= fits:
         return svg.text("id", x, y, min(most, room / (0.6 * width)), cell_id)
-    if width > 2 * fits:
+    least = max(0.8 * least, min(least, room / (0.6 * ceil(width / 2))))
+    if width > 2 * (fits := int(room / (0.6 * least) + 1e-9)):
         cell_id = cell_id[-2 * fits :]
         while svg.text_width(cell_id) >= 2 * fits:
             cell_id = cell_id[1:]
@@ -150,7 +154,7 @@ def _row_views(layout: Layout, cells: Cells) -> Iterator[View]:
                 *map(_prism, shown),
                 *map(_metal, busbars),
                 *(
-                    _sign(terminal_x(p.slot, positive=positive), p.slot.line, 0.3, positive)
+                    _sign(terminal_x(p.slot, positive=positive), p.slot.line, 0.26, positive)
                     for p in shown
                     for positive in (True, False)
                 ),
@@ -158,10 +162,10 @@ def _row_views(layout: Layout, cells: Cells) -> Iterator[View]:
                 *(_row_tap(layout, bar) for bar in busbars if _beyond(layout, bar, lines)),
             ]
         )
-        caption = "Group 1 is at the far end of the left row. Not to scale."
+        caption = "G1-1 is at the top left. Not to scale."
         if len(windows) > 1:
             caption = (
-                f"{_span('Row', rows)}, {_span('cell', lines)} from the far end. "
+                f"{_span('Row', rows)}, {_span('cell', lines)} from the top. "
                 "A busbar that runs off the edge goes on in the next view."
             )
         yield View("From above", caption, svg.picture("pack", view, unit_mm, "The pack", content))
@@ -175,7 +179,7 @@ def _beyond(layout: Layout, busbar: Busbar, lines: range) -> bool:
 
 def _prism(placed: Placement) -> Markup:
     x, y, half = placed.slot.x, placed.slot.line, CELL_LENGTH / 2
-    body = svg.box("body", Rect(x - half, y - 0.46, x + half, y + 0.46), 0.1)
+    body = svg.box("body prism", Rect(x - half, y - 0.46, x + half, y + 0.46), 0.1)
     size = min(0.34, 1.1 / (0.58 * len(placed.slot.name)))
     name = svg.text("slot", x - 1.42, y, size, placed.slot.name)
     words = _id_text(placed.cell.id, x + 0.58, y, 2.7, (0.37, 0.5))
@@ -188,7 +192,7 @@ def _row_tap(layout: Layout, busbar: Busbar) -> Markup:
     if main := _main(layout, busbar):
         # The string starts at the far end, and each row runs the other way.
         out = -1 if busbar.node == 0 or row % 2 else 1
-        lead = svg.line("main-lead", x, y + 0.35 * out, x, y + out)
+        lead = svg.line("main-lead", x, y + 0.3 * out, x, y + out)
         return lead + _pill(main[0], x, y + 1.1 * out, 0.44, f"{main[1]} {busbar.name}")
     if busbar.cable:
         return _pill("tap", x, y, 0.36, f"{busbar.name} insulated cable")
@@ -225,35 +229,42 @@ def _face_view(layout: Layout, cells: Cells, face: Face, pitch_mm: float, large:
         return (slot.positive == "up") == top
 
     busbars = [busbar for busbar in layout.busbars if busbar.face == face]
-    parts = [_metal(busbar, None if top else last) for busbar in busbars]
+    # However small the cells are drawn, the gap between two busbars must be plain to see.
+    half = min(HALF_PLATE, max(0.2, 0.5 - _BUSBAR_GAP_MM / 2 / pitch_mm))
+    parts = [_metal(busbar, None if top else last, HALF_PLATE - half) for busbar in busbars]
     for slot, placed in cells.items():
         if large:
             parts.append(_can(placed, seen(slot.x), shows_plus(slot), 0.4, with_id=top))
+            continue
+        x, radius = seen(slot.x), 0.9 * half
+        if pitch_mm >= _LEAST_PITCH_FOR_SIGNS_MM:
+            mark = _sign(x, slot.line, radius, shows_plus(slot), "body")
         else:
-            sign = _sign(seen(slot.x), slot.line, 0.33, shows_plus(slot), "body")
-            parts.append(_cell(placed, sign, named=False))
+            style = "body plus" if shows_plus(slot) else "body bare"
+            mark = svg.element("circle", style, cx=x, cy=slot.line, r=radius)
+        parts.append(_cell(placed, mark, named=False))
     for group in () if large else layout.groups:
         x = sum(slot.x for slot in group) / len(group)
         y = sum(slot.line for slot in group) / len(group)
-        words = f"G{group[0].group + 1} {'+' if shows_plus(group[0]) else '−'}"
-        parts.append(_pill("group", seen(x), y, min(size, 0.27 * layout.columns), words))
+        name = f"G{group[0].group + 1} {'+' if shows_plus(group[0]) else '−'}"
+        parts.append(_pill("group", seen(x), y, min(size, 0.27 * layout.columns), name))
     for busbar in busbars:
         style, *words = _main(layout, busbar) or ("tap",)
         x, y = seen(busbar.tap[0]), busbar.tap[1]
         if x not in (0, last):
-            parts.append(_pill(style, x + 0.5, y + 0.42, 0.8 * size, *words, busbar.name))
+            parts.append(_pill(style, x, y, 0.8 * size, *words, busbar.name))
             continue
         out = 1 if x == last else -1
         to = x + out * (0.5 + _LABEL_ROOM_MM / 2 / pitch_mm)
-        parts.append(svg.line("main-lead" if words else "lead", x + 0.42 * out, y, to, y))
+        parts.append(svg.line("main-lead" if words else "lead", x + half * out, y, to, y))
         parts.append(_pill(style, to, y, 0.9 * size if words else size, *words, busbar.name))
 
     side, end = 0.5 + _LABEL_ROOM_MM / pitch_mm, max(0.6, 1.3 * size)
     view = Rect(-side, -end, last + side, layout.lines - 1 + end)
     picture = svg.picture("pack", view, pitch_mm, f"The pack's {face} face", svg.join(parts))
     if top:
-        return View("Top face, from above", "Slot G1-1 is at the far left.", picture)
-    return View("Bottom face", "Rolled over sideways: G1-1 is now at the far right.", picture)
+        return View("Top face, from above", "G1-1 is at the top left.", picture)
+    return View("Bottom face", "Rolled over sideways: G1-1 is now at the top right.", picture)
 
 
 def _close_ups(layout: Layout, cells: Cells) -> Iterator[View]:
@@ -268,10 +279,10 @@ def _close_ups(layout: Layout, cells: Cells) -> Iterator[View]:
             groups = {p.slot.group + 1: p.slot.polarity for p in shown}
             cans = (_can(p, p.slot.x, p.slot.positive == "up", 0.47, with_id=True) for p in shown)
             view = Rect.around(columns[0], lines[0], columns[-1], lines[-1], 0.55)
-            title = ", ".join(f"G{number} {polarity}" for number, polarity in groups.items())
+            title = " · ".join(f"G{number}: {polarity}" for number, polarity in groups.items())
             across = f", {_span('place', columns)} from the left" if len(sides) > 1 else ""
             yield View(
                 title,
-                f"From above: {_span('line', lines)} from the far end{across}.",
+                f"The ends seen from above: {_span('line', lines)} of the top face{across}.",
                 svg.picture("pack", view, pitch_mm, title, svg.join(cans)),
             )

@@ -1,8 +1,10 @@
 """A plan's cells in their slots, and placement.csv."""
 
 import hashlib
+from collections.abc import Iterable
 from dataclasses import dataclass
 
+from slb_station.chemistry import Chemistry, get_chemistry
 from slb_station.errors import InputError
 from slb_station.layout import Layout, Slot, in_holders, in_rows
 from slb_station.lot.cell import id_key
@@ -20,6 +22,19 @@ class Placement:
     slot: Slot
     cell: PlainCell
     label: str
+
+    @property
+    def group_label(self) -> str:
+        """The name of its group, such as `G3` or `P2-G3`."""
+        return self.label.rpartition("-")[0]
+
+
+def chemistry_of(plan: Plan) -> Chemistry:
+    """Return the cell voltages that a plan was made with."""
+    asked = plan.requirements
+    return get_chemistry(asked.chemistry or "").with_data_sheet(
+        asked.cell_min_v, asked.cell_nominal_v, asked.cell_max_v, asked.ocv_curve
+    )
 
 
 def layout_of(plan: Plan) -> Layout:
@@ -48,6 +63,14 @@ def placements(plan: Plan) -> list[Placement]:
                 raise _edited(f"cell {cell_id} is in two slots, or has no readings")
             found.append(Placement(index, slot, cell, prefix + slot.name))
     return found
+
+
+def by_group(placed: Iterable[Placement]) -> dict[str, list[Placement]]:
+    """Return placements under the names of their groups."""
+    groups: dict[str, list[Placement]] = {}
+    for placement in placed:
+        groups.setdefault(placement.group_label, []).append(placement)
+    return groups
 
 
 def _edited(fault: str) -> InputError:

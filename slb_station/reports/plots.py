@@ -12,7 +12,7 @@ from slb_station.planning.plan import Pack, Plan
 from slb_station.planning.screening import resistance_quantity
 from slb_station.reports import svg
 from slb_station.reports.drawing import View
-from slb_station.reports.figures import amount
+from slb_station.reports.figures import at_least, at_most
 
 # In millimetres.
 _VIEW, _FRAME, _TEXT = Rect(0, 0, 90, 62), Rect(15, 2, 88, 51), 2.8
@@ -100,11 +100,11 @@ def groups_plot(pack: Pack) -> View:
     """Return each group's capacity with its band, against the floor."""
     groups = pack.group_figures
     floor_ah = min(group.worst_capacity_ah for group in groups)
-    meaning = "guaranteed"
+    meaning = f"{at_least(floor_ah, 'Ah')} in the weakest"
     for limit in pack.limits:
         if limit.name == "energy" and pack.usable_share:
             floor_ah = limit.required / (pack.nominal_voltage_v * pack.usable_share)
-            meaning = "needed for the energy"
+            meaning = f"{at_most(floor_ah, 'Ah')} needed"
     bands = [(g.worst_capacity_ah, 2 * g.capacity_ah - g.worst_capacity_ah) for g in groups]
     plot = _Plot(
         _Axis("group", 0.4, len(groups) + 0.6, whole=True),
@@ -116,5 +116,5 @@ def groups_plot(pack: Pack) -> View:
         marks += [svg.line("band", x - 0.8, y, x + 0.8, y) for y in (low, high)]
         marks.append(svg.line("band", x, low, x, high))
         marks.append(svg.element("circle", "chosen", cx=x, cy=plot.y(group.capacity_ah), r=0.75))
-    caption = f"● with its band   - - - the floor: {amount(floor_ah, 'Ah')} {meaning}"
+    caption = f"● with its band   - - - the floor: {meaning}"
     return plot.view("Group capacities", caption, marks)

@@ -5,33 +5,33 @@ from collections.abc import Sequence
 from functools import cache
 from pathlib import PureWindowsPath
 
-from slb_station.chemistry import Chemistry, get_chemistry
 from slb_station.lot.cell import id_key
 from slb_station.planning.plan import Plan
 from slb_station.planning.screening import id_order, matched_quantities
 from slb_station.reports import steps
 from slb_station.reports.cell_code import decode
 from slb_station.reports.drawing import draw_pack
+from slb_station.reports.equalising import Paralleling
 from slb_station.reports.figures import status_sentence
 from slb_station.reports.pages import page
-from slb_station.reports.placement import Placement, layout_of, placements, revision
+from slb_station.reports.placement import (
+    Placement,
+    by_group,
+    chemistry_of,
+    layout_of,
+    placements,
+    revision,
+)
 from slb_station.reports.plots import groups_plot, lot_plot
 
 MOST_LISTED = 2000
 """Spares or rejected cells on paper. The page's search still knows them all."""
 
 
-def chemistry_of(plan: Plan) -> Chemistry:
-    """Return the cell voltages that a plan was made with."""
-    asked = plan.requirements
-    return get_chemistry(asked.chemistry or "").with_data_sheet(
-        asked.cell_min_v, asked.cell_nominal_v, asked.cell_max_v, asked.ocv_curve
-    )
-
-
 def sheet_html(plan: Plan) -> str:
     """Return the assembly sheet of a plan that holds a pack."""
     layout, placed, chemistry = layout_of(plan), placements(plan), chemistry_of(plan)
+    groups = by_group(placed).values()
     packs = []
     for index, pack in enumerate(plan.packs):
         views, close_ups = draw_pack(layout, [p for p in placed if p.pack == index])
@@ -52,7 +52,9 @@ def sheet_html(plan: Plan) -> str:
         layout=layout,
         packs=packs,
         order=steps.group_order_sentence(plan),
-        placing_steps=steps.placing_steps(layout, chemistry),
+        placing_steps=steps.placing_steps(
+            layout, min(Paralleling.of(plan, g).safe_spread_v() for g in groups)
+        ),
         joining_steps=steps.joining_steps(layout, chemistry),
         quantities=matched_quantities(plan.requirements)[:2],
         pick_list=_by_place(placed),

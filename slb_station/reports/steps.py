@@ -6,16 +6,6 @@ from slb_station.layout.prismatic import ROW_PITCH
 from slb_station.planning.plan import Plan
 from slb_station.reports.figures import amount
 
-_SPREAD_V, _FLAT_CURVE_SPREAD_V = 0.05, 0.03
-
-
-def allowed_spread_v(chemistry: Chemistry) -> float:
-    """Return how far apart cells may rest when they are joined in parallel.
-
-    LFP gets less: on its flat curve the current stays high for far longer.
-    """
-    return _FLAT_CURVE_SPREAD_V if chemistry.name == "lfp" else _SPREAD_V
-
 
 def group_order_sentence(plan: Plan) -> str:
     """Say why the groups lie along the string as they do."""
@@ -25,7 +15,7 @@ def group_order_sentence(plan: Plan) -> str:
     return "Groups were ordered by capacity, with the weakest at the negative end."
 
 
-def placing_steps(layout: Layout, chemistry: Chemistry) -> list[str]:
+def placing_steps(layout: Layout, safe_spread_v: float) -> list[str]:
     """Return what to do before any busbar goes on."""
     steps = [
         "Take off rings and watches, put on eye protection, and use insulated tools.",
@@ -42,7 +32,7 @@ def placing_steps(layout: Layout, chemistry: Chemistry) -> list[str]:
         steps.append(
             "Before any busbar, measure every cell's resting voltage, with the probes the same "
             "way round for a whole group. All must read the same sign, and lie within "
-            f"{1000 * allowed_spread_v(chemistry):g} mV; if not, charge or discharge the odd ones "
+            f"{1000 * safe_spread_v:g} mV; if not, charge or discharge the odd ones "
             "first. The guide (`assemble --guide`) works out the current that would flow."
         )
     return steps
@@ -79,6 +69,6 @@ def joining_steps(layout: Layout, chemistry: Chemistry) -> list[str]:
         f"up to {full} lies between them.",
         f"With the BMS unplugged, fit the balance leads B0 to B{series}. Measure at its plug: each "
         "must read one cell's voltage above the one before.",
-        "Fit a fuse at the main + terminal, then connect the BMS in the order that its maker gives.",
+        "Fit a fuse at the main + terminal, then connect the BMS as its maker says.",
         "Write the pack's record with `slb-station record`.",
     ]

@@ -55,6 +55,11 @@ document.addEventListener("keydown", (event) => {
   }
 });
 
+// Left on a tick box, the focus would let a space in the next scan undo the tick.
+document.addEventListener("change", (event) => {
+  if (event.target !== scan && !event.target.matches(":focus-visible")) event.target.blur();
+});
+
 // Ticks outlast a reload, where the browser lets a local file store anything.
 const boxes = [...document.querySelectorAll("input[type=checkbox]")];
 const storeKey = `slb-station-${finder.dataset.plan}`;

@@ -1,0 +1,1 @@
+"""Building a planned pack: the guide's rules, replacing a cell, verifying and recording."""

@@ -1,0 +1,66 @@
+"""Packs that were grouped by other means, read from a table."""
+
+import re
+from pathlib import Path
+
+from slb_station.errors import InputError
+from slb_station.lot.cell import id_key
+from slb_station.planning.screening import id_order
+from slb_station.readers.grid import read_rows
+
+_HEADINGS = {
+    "group": {"group", "seriesgroup", "parallelgroup", "series", "gruppe", "组", "组号", "分组"},
+    "id": {"id", "cell", "cellid", "serial", "barcode", "zelle", "zellenid", "编号", "电芯编号"},
+    "pack": {"pack"},
+}
+_HEADER_WITHIN = 20
+_EXAMPLE = "Give it the columns `group` and `id`, with a row for each cell."
+
+
+def read_grouping(
+    path: Path, *, sheet: str | None = None, encoding: str | None = None
+) -> list[list[list[str]]]:
+    """Return each pack's groups of cell IDs, from columns headed group, id and perhaps pack.
+
+    Groups are taken in the order of their names. A cell with no group is a spare.
+    """
+    rows = read_rows(path, sheet=sheet, encoding=encoding)
+    for start, (_, fields) in enumerate(rows[:_HEADER_WITHIN], 1):
+        if columns := _columns(fields, path):
+            rows = rows[start:]
+            break
+    else:
+        raise InputError(f"{path}: this is neither a plan nor a table of groups. {_EXAMPLE}")
+
+    packs: dict[str, dict[str, list[str]]] = {}
+    for line, fields in rows:
+        row = {name: fields[at] if at < len(fields) else "" for name, at in columns.items()}
+        group = id_key(row["group"])
+        if group and not row["id"]:
+            raise InputError(f"{path}, line {line}: a row of group {row['group']} has no cell ID.")
+        if group:
+            packs.setdefault(id_key(row.get("pack", "")), {}).setdefault(group, []).append(
+                row["id"]
+            )
+    if not packs:
+        raise InputError(f"{path}: no cell is in a group. {_EXAMPLE}")
+    return [
+        [groups[name] for name in sorted(groups, key=id_order)]
+        for groups in (packs[name] for name in sorted(packs, key=id_order))
+    ]
+
+
+def _columns(fields: list[str], path: Path) -> dict[str, int] | None:
+    headings = [re.sub(r"[\W_]|(no|nr|number)\W*$", "", id_key(field)) for field in fields]
+    found = {
+        name: [at for at, heading in enumerate(headings) if heading in usual]
+        for name, usual in _HEADINGS.items()
+    }
+    if not found["group"] or not found["id"]:
+        return None
+    for name, places in found.items():
+        if len(exact := [at for at in places if headings[at] == name] or places) > 1:
+            both = " and ".join(repr(fields[at]) for at in exact)
+            raise InputError(f"{path}: {both} could each be the {name}. Head only one `{name}`.")
+        found[name] = exact
+    return {name: places[0] for name, places in found.items() if places}
