@@ -74,7 +74,7 @@ class Board:
         self.stored.append(replace(stored, reading=replace(stored.reading, samples=None)))
 
     def may_be_on(self, channel: str, cause: str) -> None:
-        if not self._alarms[channel]:
+        if not self._alarms.get(channel):
             self._alarms[channel] = True
             self.tell(f"{alarm([channel])} {cause}")
             _log.info("output not confirmed off", channel=channel, cause=cause)

@@ -148,9 +148,8 @@ class Guards:
         self.check_connected(after)
         amps = [sample.current_a or 0.0 for sample in last]
         fall_a = max(amps[-2] - amps[-1], 0.0) if len(amps) > 1 else 0.0
-        tapered = not last or (
-            last[-1].voltage_v >= self.max_v - MARGIN_V and amps[-1] <= 2 * end_a + 3 * fall_a
-        )
+        ends_a = 1.1 * end_a + _CURRENT_FLOOR_A / 2 + 2 * fall_a
+        tapered = not last or (last[-1].voltage_v >= self.max_v - MARGIN_V and amps[-1] <= ends_a)
         # The taper of a small cell can be over between two samples.
         tapered |= after.voltage_v >= self.max_v - _TAPERED_V
         if not tapered or after.voltage_v < self.full_v - (MARGIN_V if last else 0.0):

@@ -16,11 +16,11 @@ from slb_station.log import get_logger
 _log = get_logger(__name__)
 _T = TypeVar("_T")
 
-LINK_PATIENCE_S = 30.0
-"""How long a test goes on with no reply, and how long switching off is then tried."""
-UNGUARDED_PATIENCE_S = 5.0
-"""The same wait for a reply, where only this computer can stop the load."""
-_RETRY_S = 1.0
+# How long a test goes on with no reply, and how long switching off is then tried. A load that only
+# this computer can stop is given up on sooner, and fought for longer.
+_LINK_PATIENCE_S, _UNGUARDED_LINK_PATIENCE_S = 30.0, 5.0
+_OFF_PATIENCE_S, _UNGUARDED_OFF_PATIENCE_S = 30.0, 600.0
+_RETRY_S, _SLOW_RETRY_S = 1.0, 30.0
 _SLEPT_S = 20.0
 
 
@@ -60,7 +60,9 @@ class Rig:
     def patiently(self, ask: Callable[[], _T]) -> _T:
         """Ask again through a short loss of the link."""
         unguarded = self._is_on and not self.channel.stops_itself
-        deadline_s = self.clock.now() + (UNGUARDED_PATIENCE_S if unguarded else LINK_PATIENCE_S)
+        deadline_s = self.clock.now() + (
+            _UNGUARDED_LINK_PATIENCE_S if unguarded else _LINK_PATIENCE_S
+        )
         while True:
             try:
                 return ask()
@@ -122,7 +124,8 @@ class Rig:
         It is tried for a while in any case, and for as long as other channels keep the scan going.
         """
         output, name = self.channel.output, self.holder.name
-        deadline_s = self.clock.now() + LINK_PATIENCE_S
+        guarded = self.channel.stops_itself
+        deadline_s = self.clock.now() + (_OFF_PATIENCE_S if guarded else _UNGUARDED_OFF_PATIENCE_S)
         failures = 0
         while output:
             try:
@@ -131,10 +134,11 @@ class Rig:
             except Exception as error:  # a third party's driver may raise anything
                 failures += 1
                 self.board.may_be_on(name, str(error))
-            patient = self.clock.now() < deadline_s or self.board.others_at_work(name)
-            if failures >= 2 and (self.board.stopping() or not patient):
+            late = self.clock.now() > deadline_s
+            alone = late and not self.board.others_at_work(name)
+            if failures >= 2 and (alone or self.board.stopping()):
                 return False
-            self.clock.sleep(_RETRY_S)
+            self.clock.wait(self.board.stop.wait, _SLOW_RETRY_S if late and guarded else _RETRY_S)
         self.board.is_off(name)
         return True
 

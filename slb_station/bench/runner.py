@@ -64,11 +64,9 @@ def scan(
         connections = stack.enter_context(Connections(clock))
         wiring = open_bench(bench, connections, claims)
         runs = load_runs(known) if known else []
-        wiring.left_on += [
-            wiring.dead[run.place]
-            for run in runs
-            if run.place in wiring.dead and run.place in claims and run.may_be_on
-        ]
+        for run in runs:
+            if run.may_be_on:
+                wiring.suspect(run.place, claims)
         try:
             recipes = _recipes(bench, wiring, asked)
             operator.begin(wiring.names, wiring.guessed)
@@ -132,15 +130,14 @@ def _recipes(bench: Bench, wiring: Wiring, asked: Sequence[Test] | None) -> list
 
 def _board(wiring: Wiring, cancel: Callable[[], bool] | None) -> Board:
     board = Board(wiring.names, cancel)
-    for name in wiring.dead.values():
+    for name in set(wiring.names) - {holder.name for holder in wiring.holders}:
         board.show(name, "instrument fault")
     for fault in wiring.faults:
         board.add_problem(Problem(Trouble.INSTRUMENT, "", "", fault))
     for warning in wiring.warnings:
         board.warn(warning)
     for name in wiring.left_on:
-        if name in wiring.names:
-            board.may_be_on(name, "It could not be switched off at the start.")
+        board.may_be_on(name, "It could not be switched off at the start.")
     return board
 
 

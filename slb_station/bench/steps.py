@@ -73,7 +73,10 @@ class _Step:
         self.rig.pause(self._wait_s)
 
     def finish(self) -> Sample:
-        """Read once more with the output off: the counter's last word, and the rebound."""
+        """Read with the output off: at once, to date the stop, and again for the rebound."""
+        self.trace.add(self.rig.read())
+        # Not `pause`: a request to stop must not cost a test that is already over.
+        self.rig.clock.sleep(self.rig.channel.settle_s + _CLOCK_TICK_S)
         after = self.rig.read()
         self.trace.add(after)
         return after

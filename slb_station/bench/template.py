@@ -94,13 +94,13 @@ _OVERRIDES = """\
 # [instrument.accuracy]
 # source = "calibration certificate"
 # verified = true
-# voltage_v = { gain_pct = 0.1, offset = 0.002 }
-# current_a = { gain_pct = 0.2, offset = 0.01 }
+# voltage_v = [{ gain_pct = 0.1, offset = 0.002 }]
+# current_a = [{ gain_pct = 0.2, offset = 0.01 }]
 
 # Or for one channel alone.
 # [[instrument.channel]]
 # number = 1
-# accuracy = { current_a = { gain_pct = 0.5, offset = 0.01 } }"""
+# accuracy = { current_a = [{ gain_pct = 0.5, offset = 0.01 }] }"""
 
 
 def _instrument(instrument: NewInstrument) -> str:

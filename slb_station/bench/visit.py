@@ -18,7 +18,7 @@ from slb_station.lot.reading import Outcome, Quantity, Reading
 from slb_station.lot.runs import Run
 
 _CAPACITY, _STORAGE, _PROGRAMME, _DCIR = "capacity", "storage", "programme", "dcir"
-_LAST_REST_S = 60.0
+_LAST_REST_S = 15.0
 _DCIR_SOC_PCT = 50.0
 """Where the OCV curve is flattest, so that the charge drawn by the step adds least to it."""
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from datetime import date
 
-from slb_station.bench.locks import Claims, place_of
+from slb_station.bench.locks import Claims, is_claimed, place_of
 from slb_station.bench.settings import Bench, InstrumentSettings
 from slb_station.drivers import (
     Accuracy,
@@ -51,13 +51,23 @@ class Wiring:
     holders: list[Holder] = field(default_factory=list)
     names: list[str] = field(default_factory=list)
     """Every channel in the file's order, dead ones too, so that no cell's ID slips a place."""
-    dead: dict[str, str] = field(default_factory=dict)
-    """The names of channels that cannot be used, by place."""
+    unreached: dict[str, str] = field(default_factory=dict)
+    """The names of instruments that did not open, by the place of their first channel."""
     guessed: bool = False
     """A dead instrument was taken to have one channel."""
     faults: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     left_on: list[str] = field(default_factory=list)
+    """Channels whose outputs could not be confirmed off."""
+
+    def suspect(self, place: str, claims: Claims) -> None:
+        """Count a channel that an earlier scan left on as still on, if it cannot be reached."""
+        instrument, _, number = place.rpartition("/")
+        name = self.unreached.get(f"{instrument}/1")
+        if name and (place in claims or not is_claimed(place)):
+            self.left_on.append(
+                name if number == "1" and name in self.names else f"{name}/{number}"
+            )
 
 
 def open_bench(bench: Bench, connections: Connections, claims: Claims) -> Wiring:
@@ -72,6 +82,7 @@ def open_bench(bench: Bench, connections: Connections, claims: Claims) -> Wiring
             raise InputError(f"{bench.where}: instrument {instrument.name}: {error}") from None
         except DriverError as error:
             wiring.faults.append(f"{instrument.name}: {error}")
+            wiring.unreached[_place(bench, instrument, 1)] = instrument.name
     pairs = bench.voltmeters()
     alive = {name for name, _ in opened}
     for name, number in (*pairs, *pairs.values()):
@@ -91,9 +102,7 @@ def open_bench(bench: Bench, connections: Connections, claims: Claims) -> Wiring
             holder = opened.get(key)
             name = holder.name if holder else _name(instrument, key[1], max(numbers))
             wiring.names.append(name)
-            if holder is None or (key in pairs and pairs[key] not in opened):
-                wiring.dead[_place(bench, instrument, key[1])] = name
-            else:
+            if holder and (key not in pairs or pairs[key] in opened):
                 voltmeter = opened[pairs[key]] if key in pairs else None
                 wiring.holders.append(replace(holder, voltmeter=voltmeter))
     return wiring

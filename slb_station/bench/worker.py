@@ -10,7 +10,7 @@ from slb_station.bench.report import Problem, Trouble
 from slb_station.bench.rig import Rig, Stopped
 from slb_station.bench.seat import Seat
 from slb_station.bench.visit import Visit, note_interruption
-from slb_station.drivers import DriverError, Sample
+from slb_station.drivers import DriverError, Sample, State
 from slb_station.errors import InputError
 from slb_station.lot.cell import id_key
 from slb_station.lot.runs import Run, forget_runs
@@ -113,19 +113,21 @@ class Worker:
 
     def _take(self, cell_id: str | None) -> None:
         held, self._held = self._held, None
-        if cell_id is None and held and self._operator.repeats:
+        numbered = cell_id is None
+        if numbered and held and self._operator.repeats:
             # With no ID to go by, the voltage is all that tells the old cell from a new one.
             sample = self._await_cell(None)
             if sample and self._rig.guards.could_be_same(held, sample):
                 self._cell_id = cell_id = held.cell_id
         earlier = self._earlier.pop(id_key(cell_id or ""), None)
-        if earlier and self._is_finished(earlier):
+        if earlier and self._is_finished(earlier, numbered):
             self._board.tell(
                 f"{earlier.cell_id} was finished before the interruption. "
                 "If the cells have been changed since, scan with --restart."
             )
             self._seat.keep(earlier.cell_id, at_rest=False)
             self._rig.show("done", earlier.cell_id)
+            self.num_finished += 1
             self._held = held if held is not earlier else None
             return
         resumed = earlier if earlier and earlier.stages else None
@@ -140,12 +142,14 @@ class Worker:
         else:
             self._rig.show("no cell", "")
 
-    def _is_finished(self, run: Run) -> bool:
+    def _is_finished(self, run: Run, numbered: bool) -> bool:
         if run.stages or not self._operator.repeats:
             return False
         cell = self._journal.lot.cell(run.cell_id)
         assert cell
-        return self._again or not Visit(self._rig, self._recipe, self._journal, cell).has_work()
+        visit = Visit(self._rig, self._recipe, self._journal, cell)
+        # A failed cell is the likeliest to have been changed, so only its ID brings a retry.
+        return numbered or self._again or not visit.has_work()
 
     def _await_cell(self, cell_id: str | None) -> Sample | None:
         """Return the first steady sample of a cell that is not the one before, if one comes."""
@@ -182,6 +186,9 @@ class Worker:
 
     def _test(self, cell_id: str | None, sample: Sample, resumed: Run | None) -> None:
         rig = self._rig
+        if sample.state is State.RUNNING:
+            rig.switch_off()
+            raise Spoiled("the output was on, so the cell is not at rest. Scan it again")
         if sample.voltage_v < 0:
             rig.guards.check_connected(sample)
         if resumed and not rig.guards.could_be_same(resumed, sample):
@@ -197,7 +204,10 @@ class Worker:
         self._board.set_at_work(self._name, True)
         try:
             if resumed:
-                self._board.tell(f"Carrying on with {cell.id} in {self._name}.")
+                self._board.tell(
+                    f"Carrying on with {cell.id} in {self._name}. "
+                    "If that is another cell now, stop and scan with --restart."
+                )
             elif cell_id is None:
                 self._board.tell(f"The cell in {self._name} is now {cell.id}. Write that on it.")
             rig.show("reading", cell.id)

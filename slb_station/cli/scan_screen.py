@@ -170,7 +170,7 @@ def say_report(report: ScanReport) -> None:
     for problem in report.problems:
         say(str(problem))
     if not report.stored and not report.problems:
-        say("No cell was measured.")
+        say("No cell was measured. Check that one is connected, the right way round.")
 
 
 def tell_ending(report: ScanReport) -> None:

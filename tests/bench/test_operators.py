@@ -75,7 +75,7 @@ def test_a_quick_pass_reads_each_cell_within_two_simulated_seconds_of_the_touch(
 
 
 @pytest.mark.parametrize("cells", [None, ["A"]])
-@pytest.mark.parametrize("hours", [0.5, 1.8, 4, 6.8, 7.75])
+@pytest.mark.parametrize("hours", [0.5, 1.8, 4, 6.8, 7.6])
 def test_the_same_call_carries_on_and_skips_no_step(bench, cells, hours):
     """Stopped in the charge, the rest, the discharge, the half charge and the rest after it."""
     cell = small_cell()

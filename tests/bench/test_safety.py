@@ -111,9 +111,9 @@ def test_a_pulled_cell_voids_the_test_even_if_it_is_back_before_the_next_sample(
     assert bench.reading("A") is None and bench.blames_no_cell() and not device.is_on()
 
 
-@pytest.mark.parametrize("at_s", [600, 5400, 6300])
+@pytest.mark.parametrize("at_s", [600, 5000, 5700])
 def test_a_charge_that_is_stopped_on_the_panel_is_not_followed_by_a_discharge(bench, at_s):
-    """The last moment falls in the taper, where the voltage already reads as full."""
+    """The later moments fall in the taper, where the voltage already reads as full."""
     device = bench.add("modbus-map", small_cell(dcir_mohm=200))
 
     def press_stop():
@@ -161,7 +161,7 @@ def test_a_short_loss_of_the_link_does_not_end_the_test(bench, driver):
 def test_a_lost_link_raises_the_alarm_and_the_other_instrument_finishes(bench):
     lost = bench.add("maynuo-m97", full_cell(), name="lost")
     bench.add("modbus-map", small_cell())
-    bench.clock.after(HOUR, lost.unplug)
+    bench.clock.after(4 * HOUR, lost.unplug)
     report = bench.scan(["A", "B"], tests=CAPACITY)
     assert report.may_be_on == ("lost",) and "lost MAY STILL BE ON" in " ".join(bench.messages)
     assert [(p.kind, p.cell_id) for p in report.problems] == [(Trouble.INSTRUMENT, "A")]

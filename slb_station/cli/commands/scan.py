@@ -103,7 +103,7 @@ def _exit_code(report: "ScanReport") -> int:
         return 3
     if report.stopped:
         return _STOPPED
-    return 2 if "lot" in kinds or (kinds and not report.num_finished) else 0
+    return 2 if "lot" in kinds or not report.num_finished else 0
 
 
 def _say_due(lot: Path, bench: Path, as_json: bool) -> None:
