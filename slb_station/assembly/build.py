@@ -9,7 +9,7 @@ from slb_station.assembly.progress import Step, load_progress, now, save_progres
 from slb_station.assembly.stock import Stock
 from slb_station.assembly.verification import Verification, verify
 from slb_station.errors import InputError
-from slb_station.lot.cell import id_key
+from slb_station.lot.cell import Cell, id_key
 from slb_station.planning.plan import load_plan
 from slb_station.planning.screening import screen
 from slb_station.reports.cell_code import scan_keys
@@ -145,19 +145,23 @@ class Build:
     def fill(self, slots: Sequence[Placement], kind: Literal["place", "declare"]) -> None:
         """Note slots as filled, unless one of their cells has been ruled out since planning."""
         ids = [p.cell.id for p in slots]
-        cells = self.stock.current(ids)
-        ruled_out = screen(filter(None, cells), self.plan.requirements, plan_id=self.plan.id)
-        faults = [(cell.id, cell.reason) for cell in ruled_out.rejected]
-        gone = (name for name, cell in zip(ids, cells, strict=True) if cell is None)
-        faults += [(name, f"it is not in {self.stock.path} any more") for name in gone]
-        if faults:
-            raise Refused(
-                f"{faults[0][0]} can no longer be used: {faults[0][1]}. "
-                f"`slb-station replace {shell_word(self.folder)}` finds a spare."
-            )
+        if fault := self._ruled_out(ids, self.stock.current(ids)):
+            raise Refused(fault)
         # Marked first: a stop in between leaves a free cell out of plans, never a placed one in.
         self.stock.claim(ids)
         self._add(Step(kind=kind, time=now(), cells={p.label: p.cell.id for p in slots}))
+
+    def _ruled_out(self, ids: Sequence[str], cells: Sequence[Cell | None]) -> str | None:
+        screening = screen(filter(None, cells), self.plan.requirements, plan_id=self.plan.id)
+        faults = [(cell.id, cell.reason) for cell in screening.rejected]
+        gone = (name for name, cell in zip(ids, cells, strict=True) if cell is None)
+        faults += [(name, f"it is not in {self.stock.path} any more") for name in gone]
+        if not faults:
+            return None
+        return (
+            f"{faults[0][0]} can no longer be used: {faults[0][1]}. "
+            f"`slb-station replace {shell_word(self.folder)}` finds a spare."
+        )
 
     def restore_marks(self) -> None:
         """Mark the placed cells as used again, in case their source was restored or moved."""
@@ -184,7 +188,10 @@ class Build:
     def check(self, group: str) -> Verdict:
         """Judge a full group by its resting voltages, and note it if it may be joined."""
         slots, time = self.groups[group], now()
-        cells = self.stock.current([p.cell.id for p in slots])
+        ids = [p.cell.id for p in slots]
+        cells = self.stock.current(ids)
+        if fault := self._ruled_out(ids, cells):
+            return Verdict(group, f"Do not join {group}. {fault}")
         voltages = [
             resting(placed, cell, self.progress.steps, time)
             for placed, cell in zip(slots, cells, strict=True)

@@ -19,7 +19,7 @@ def cell_labels(cells: Iterable[Cell]) -> list[Label]:
 def plan_labels(path: Path) -> list[Label]:
     """Return a label for each cell of a plan's packs, with its slot and polarity."""
     return [
-        Label.of(placed.cell.to_cell(), f"{placed.label}, {placed.slot.polarity}")
+        Label.of(placed.cell.to_cell(), f"{placed.label} +\u00a0{placed.slot.positive}")
         for placed in placements(load_plan(path))
     ]
 

@@ -93,7 +93,8 @@ def apply(build: Build, mending: Mending) -> None:
     progress.steps = [step for step in progress.steps if step.cells]
     for placed in build.placements:
         # A group that was cleared may have been joined and charged since, so its voltages are void.
-        if placed.label in emptied and progress.checks.pop(placed.group_label, None):
+        if placed.label in emptied and placed.group_label in progress.checks:
+            del progress.checks[placed.group_label]
             group = build.groups[placed.group_label]
             if staying := {p.label: p.cell.id for p in group if p.label not in emptied}:
                 progress.steps.append(Step(kind="recheck", time=now(), cells=staying))

@@ -1,13 +1,12 @@
 """The source of a plan's cells: their latest readings, and the marks that say who has them."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from slb_station.errors import InputError
 from slb_station.lot.cell import Cell, Inventory, id_key
-from slb_station.lot.ledger import ledger_path, read_ledger, write_ledger
+from slb_station.lot.ledger import ledger_path, read_ledger, with_ledger, write_ledger
 from slb_station.lot.schema import is_database
 from slb_station.lot.store import Lot
 from slb_station.planning.plan import Plan
@@ -61,11 +60,10 @@ class Stock:
         if self.path and self._is_lot:
             with Lot(self.path) as lot:
                 return [lot.cell(cell_id) for cell_id in cell_ids]
-        marks = read_ledger(self.path).used_in if self.path else {}
-        return [
-            replace(cell, used_in=marks[cell.id]) if cell and cell.id in marks else cell
-            for cell in (self._cells.get(id_key(cell_id)) for cell_id in cell_ids)
-        ]
+        known = (self._cells.get(id_key(cell_id)) for cell_id in cell_ids)
+        marked = with_ledger(Inventory(tuple(filter(None, known)), path=self.path))
+        by_key = {id_key(cell.id): cell for cell in marked}
+        return [by_key.get(id_key(cell_id)) for cell_id in cell_ids]
 
     def claim(self, cell_ids: Collection[str]) -> None:
         """Mark free cells as used by this plan."""

@@ -1,17 +1,15 @@
 """The dialogue of `assemble --guide`. It reads lines, whether from keys, a scanner or a pipe."""
 
-import io
 import re
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from textwrap import fill
 
 from slb_station.assembly.build import Build, Refused
 from slb_station.assembly.joining import FRESH_FOR, Verdict
 from slb_station.assembly.progress import now
-from slb_station.cli import terminal
 from slb_station.cli.plan_screen import tell_warning
+from slb_station.cli.terminal import printable, say, say_table
 from slb_station.errors import InputError
 from slb_station.lot.cell import id_key
 from slb_station.reports.cell_code import decode
@@ -32,7 +30,6 @@ _HELP = (
 _NUMBER = r"\d+(?:[.,]\d+\s*(?:m?v)?|\s*m?v)"
 _VOLTAGE = re.compile(rf"[-+−]?{_NUMBER}|\d[\d.,]*\s*(?:m?v)?\s*(?:-|–|\.\.|to)\s*{_NUMBER}", re.I)
 _RANGE = re.compile(r"\d\D*(-|–|\.\.|to)")
-_WIDTH = 100
 
 
 def run_guide(out: Path) -> None:
@@ -49,37 +46,31 @@ def run_guide(out: Path) -> None:
     guide.say_goodbye()
 
 
-def _say(text: str) -> None:
-    terminal.say(
-        fill(text, _WIDTH, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False)
-    )
-
-
 def _lines(prompt: Callable[[], str]) -> Iterator[str]:
     """Yield what is typed. Scanners end a code with CR, LF, both or Tab."""
     if sys.stdin is None:
         return
-    if isinstance(sys.stdin, io.TextIOWrapper) and not sys.stdin.isatty():
-        yield from _piped(sys.stdin, prompt)
+    if hasattr(sys.stdin, "buffer") and not sys.stdin.isatty():
+        yield from _piped(sys.stdin.buffer, sys.stdin.encoding, prompt)
         return
     while True:
         try:
-            typed = input(terminal.printable(prompt()))
+            typed = input(printable(prompt()))
         except EOFError:
-            terminal.say()
+            say()
             return
         yield from _entries(typed)
 
 
-def _piped(stream: io.TextIOWrapper, prompt: Callable[[], str]) -> Iterator[str]:
-    while data := stream.buffer.readline():
+def _piped(stream: Iterable[bytes], encoding: str, prompt: Callable[[], str]) -> Iterator[str]:
+    for data in stream:
         try:
             text = data.decode()
         except UnicodeDecodeError:
-            text = data.decode(stream.encoding, "replace")
+            text = data.decode(encoding, "replace")
         # What UTF-16 has beside ASCII goes, so that a list saved by PowerShell works.
         for entry in _entries(text.replace("\0", "").lstrip("\ufeff\ufffdÿþ")):
-            terminal.say(prompt() + entry)
+            say(prompt() + entry)
             yield entry
 
 
@@ -118,23 +109,23 @@ class _Guide:
     def greet(self) -> None:
         build, plan = self.build, self.build.plan
         build.restore_marks()
-        _say(
+        say(
             f"Building {plan.topology}: plan {plan.id}, revision {revision(plan)}. Lay it out as "
             f"{build.folder / SHEET_FILE} draws it from above, with G1-1 at the top left."
         )
         if marks := build.stock.marks_file:
-            _say(f"Placed cells are marked as used in {marks}, so the next plan leaves them out.")
+            say(f"Placed cells are marked as used in {marks}, so the next plan leaves them out.")
         for problem in build.verify().problems:
             tell_warning(f"{problem} Run `slb-station replace {shell_word(build.folder)}`.")
         if build.progress.steps:
             self.status()
         old = [name for name, c in build.progress.checks.items() if now() - c.time > FRESH_FOR]
         if old:
-            _say(
+            say(
                 f"{', '.join(old)} passed the voltage check over a day ago. If one is not joined "
                 f"yet, type `check {old[0]}`, or its like, first."
             )
-        _say("Scan or type any cell's ID. `slots` goes slot by slot; `help` lists the rest.")
+        say("Scan or type any cell's ID. `slots` goes slot by slot; `help` lists the rest.")
         self.follow_up()
 
     def prompt(self) -> str:
@@ -151,7 +142,7 @@ class _Guide:
             asks.append("scan a cell")
         total = len(self.build.placements)
         otherwise = f"check {self.verdict.group}" if self.verdict else "quit"
-        return f"[{total - len(empty)}/{total}] {', or '.join(asks) or otherwise} > "
+        return f"[{total - len(empty)}/{total}] {' | '.join(asks) or otherwise} > "
 
     def hear(self, line: str) -> bool:
         """Act on one line. False means stop."""
@@ -160,7 +151,7 @@ class _Guide:
         word, rest = id_key(word), rest.strip()
         try:
             if self.build.refresh():
-                _say(f"The plan has changed: this is revision {revision(self.build.plan)}.")
+                say(f"The plan has changed: this is revision {revision(self.build.plan)}.")
                 self.follow_up()
             if self.build.knows(line):
                 if self.verdict and _VOLTAGE.fullmatch(line):
@@ -182,7 +173,7 @@ class _Guide:
             # Whoever holds a scanner is not looking at the screen.
             if sys.stdout.isatty():
                 print("\a", end="")
-            _say(f"REFUSED: {refusal}")
+            say(f"REFUSED: {refusal}")
         self.follow_up()
         return True
 
@@ -196,16 +187,16 @@ class _Guide:
             verdict = self.build.check(group)
             still_asking = before and before.wanted and verdict.wanted and before.group == group
             if verdict != before and not still_asking:
-                _say(verdict.message)
+                say(verdict.message)
             if not verdict.cleared:
                 self.verdict = verdict
                 break
         was_finished, self.finished = self.finished, not self.verdict and not self.build.empty()
         if self.finished and not was_finished:
             folder = shell_word(self.build.folder)
-            _say(
-                "Every cell is placed, and the busbars may go on as the sheet draws them. Then run "
-                f"`slb-station verify {folder}` and `slb-station record {folder}`."
+            say(
+                f"Every cell is placed. Run `slb-station verify {folder}`, fit the busbars as the "
+                f"sheet draws them, and finish with `slb-station record {folder}`."
             )
 
     def place(self, scan: str) -> None:
@@ -218,7 +209,7 @@ class _Guide:
         else:
             where = f"row {slot.column + 1}, place {slot.line + 1} from the top"
         about = "".join(f"  [{text}]" for text in (decode(cell.id), cell.notes) if text)
-        terminal.say(f"{cell.id} → {placed.label}, {slot.polarity} ({where}){about}")
+        say(f"{cell.id} → {placed.label}, {slot.polarity} ({where}){about}")
 
     def declare(self, *, whole_group: bool) -> None:
         if self.build.progress.mode != "slots":
@@ -235,7 +226,7 @@ class _Guide:
         self.build.progress.mode = "slots" if slot_by_slot else "any"
         self.build.save()
         if slot_by_slot:
-            _say("Slot by slot: scan the cell that is named, or type `ok` once it is in its slot.")
+            say("Slot by slot: scan the cell that is named, or type `ok` once it is in its slot.")
 
     def volts(self, text: str) -> None:
         name, _, value = text.rpartition(" ")
@@ -269,9 +260,9 @@ class _Guide:
         (slot, cell_id), *others = step.cells.items()
         more = f", and the {len(others)} cells after it" if others else ""
         if step.kind in ("place", "declare"):
-            _say(f"Undone: take {cell_id} out of {slot}{more}.")
+            say(f"Undone: take {cell_id} out of {slot}{more}.")
         else:
-            _say(f"Undone: the last word on the voltage of {cell_id} in {slot}{more}.")
+            say(f"Undone: the last word on the voltage of {cell_id} in {slot}{more}.")
 
     def status(self) -> None:
         build = self.build
@@ -282,15 +273,15 @@ class _Guide:
         if waiting := build.waiting():
             names = ", ".join(name for name in build.groups if name in waiting)
             parts.append(f"Not to be joined before the voltage check: {names}.")
-        _say(" ".join(parts))
+        say(" ".join(parts))
 
     def help(self) -> None:
-        terminal.say_table(_HELP, indent=2)
-        _say(
+        say_table(_HELP, indent=2)
+        say(
             f"For a dropped or lost cell: `slb-station replace {shell_word(self.build.folder)} ID`."
         )
 
     def say_goodbye(self) -> None:
         if not self.finished:
             self.status()
-            _say(f"Carry on with `slb-station assemble {shell_word(self.build.folder)} --guide`.")
+            say(f"Carry on with `slb-station assemble {shell_word(self.build.folder)} --guide`.")

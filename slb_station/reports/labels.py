@@ -53,7 +53,8 @@ class Label:
             for quantity in (Quantity.CAPACITY, Quantity.DCIR)
             if (value := cell.value(quantity))
         )
-        return cls(cell.id, tuple(filter(None, (slot, figures, str(decode(cell.id) or "")))))
+        made = f"{code.maker} {code.made_on}" if (code := decode(cell.id)) else ""
+        return cls(cell.id, tuple(filter(None, (slot, figures, made))))
 
 
 def check_count(count: int) -> None:

@@ -146,6 +146,23 @@ def test_voltages_can_be_typed_from_a_multimeter(planned, guide, typed, answer):
     assert ("may be joined" in said) == ("may be joined" in answer)
 
 
+def test_a_group_is_not_cleared_with_a_cell_that_was_set_aside_since(planned, guide):
+    path = planned()
+    guide("C001")
+    with Lot(path) as lot:
+        lot.set_aside("C001", "dented")
+    said = guide("C002", "3.3-3.3")
+    assert "Do not join G1. C001 can no longer be used: set aside: dented" in said
+    assert "may be joined" not in said
+
+
+def test_marks_that_cannot_be_written_are_told_once_and_the_build_goes_on(planned, guide):
+    planned(source="cells.csv").with_name("cells.csv.used.json").mkdir()
+    said = guide("C001", "C003")
+    assert said.count("will not leave these cells out") == 1
+    assert "2 of 4 cells are placed" in said
+
+
 def test_undoing_a_voltage_takes_back_the_leave_to_join(planned, guide):
     planned()
     said = guide("C001", "C002", "3.3-3.301", "undo")

@@ -70,8 +70,9 @@ def test_with_no_fitting_spare_the_fewest_cells_move(planned, guide, cli):
 def test_a_joined_group_is_measured_anew_before_a_spare_joins_it(planned, guide, cli):
     planned(cells=exact(**FOUR, E=(100, 1)))
     guide("A", "B", "3.3-3.3")
-    cli("replace", "pack", "B")
+    assert cli("replace", "pack", "B").code == 0
     assert "may be joined" not in guide("E", "volts E 3.3")
+    assert "G1 may be joined" in guide("3.301")
 
 
 def test_no_repair_leaves_the_plan_and_a_later_spare_mends_it(planned, cli):
