@@ -133,14 +133,11 @@ def add_full_term(
     """Count how far from full the cell may have been: by its resting voltage, or the charger's."""
     top_v = chemistry.max_v if rest_v is None else rest_v
     error_v = budget.limit("voltage_v", top_v).at(top_v)
+    basis = f"it arrived at {top_v:.3f} V"
     if rest_v is None:
-        curve = curve_of(chemistry)
-        short_pct = curve.soc(top_v) - curve.soc(top_v - error_v)
         basis = f"{error_v * 1000:.2g} mV in the charge voltage"
-    else:
-        short_pct = abs(soc_at(chemistry.max_v, chemistry) - soc_at(top_v - error_v, chemistry))
-        basis = f"it arrived at {top_v:.3f} V"
-    short_pct = min(short_pct, 50.0)
+    curve = curve_of(chemistry)
+    short_pct = min(abs(curve.soc(chemistry.max_v) - curve.soc(top_v - error_v)), 50.0)
     budget.add("full charge", capacity_ah * short_pct / (100 - short_pct), basis)
 
 

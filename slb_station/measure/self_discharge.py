@@ -214,7 +214,7 @@ def _days_to_resolve(chemistry: Chemistry, voltage_v: float, errors: _Errors) ->
 def _placement_advice(chemistry: Chemistry, voltage_v: float, errors: _Errors) -> str:
     curve = branches(chemistry.ocv)[0]
     has_plateau = curve.voltage(60) - curve.voltage(40) < 20 * _FLAT_V_PER_PCT
-    better = f"{curve.voltage(20 if has_plateau else 85):.2f} V"
+    better = f"{curve.voltage(22 if has_plateau else 85):.2f} V"
     again = f"Bring the cell to about {better}, rest it for two days, and start again."
     if _flattest_v_per_pct(chemistry, voltage_v, errors) < _FLAT_V_PER_PCT:
         return f"At {voltage_v:.3f} V the {chemistry.name} curve is too flat to read. {again}"

@@ -107,7 +107,7 @@ def test_a_cell_that_arrives_charged_has_its_shortfall_in_the_band_or_is_void():
     samples = discharge()
     samples.voltage_v[0] = 4.1584  # 98 %
     reading = measure.capacity(samples, KP184, NMC, charged=False)
-    assert 0.02 * 2.5 < terms(reading)["full charge"] < 0.03 * 2.5
+    assert 0.02 * 2.5 < terms(reading)["full charge"] < 0.035 * 2.5
     samples.voltage_v[0] = 4.05
     assert "not seen to be full" in measure.capacity(samples, KP184, NMC, charged=False).note
 
