@@ -69,9 +69,10 @@ def solve(
     Every pack returned has passed `check_pack`. Both callbacks run on the calling thread. Once
     `cancel` returns true, the best packs so far are returned.
     """
-    from .sizing import size_and_solve
+    from .run import Run
+    from .solving import answer
 
-    return size_and_solve(problem, time_limit_s, seed, method, progress, cancel)
+    return answer(problem, method, Run(time_limit_s, seed, progress, cancel))
 
 
 def compare(problem: Problem, topology: Topology) -> tuple[Baseline, ...]:
@@ -93,5 +94,6 @@ def repair(
     the fewest moves. Every cell of the problem outside `groups` and `lost` is a spare.
     """
     from .mending import mend
+    from .run import Run
 
-    return mend(problem, groups, lost, time_limit_s, cancel)
+    return mend(problem, groups, lost, Run(time_limit_s, cancel=cancel))

@@ -1,0 +1,213 @@
+"""When there is no pack: the limit that blocks it, and the nearest settings that admit one."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+from .circuit import Circuit, series_counts
+from .packs import checked_packs
+from .problem import LARGEST, SMALLEST, Problem, ProblemError, Topology
+from .result import Blocker, Cause, Remedy
+from .run import Run
+from .scaling import ScaledCells, exact
+from .search import DefaultSearch
+from .sizing import Choice, Sizer, by_size
+from .wording import count, energy, figure
+
+# Remedies are advice, so they do not keep anyone waiting for the whole of a long time limit.
+MOST_S = 10.0
+
+
+@dataclass(frozen=True)
+class _Setting:
+    """A limit that can be eased, by up to the factor `easiest`."""
+
+    name: str
+    cause: Cause
+    unit: str
+    easiest: float
+    words: str
+
+
+SETTINGS = (
+    _Setting("dcir_tolerance_pct", "dcir_tolerance", "%", 1e4, "A {} % DCIR tolerance"),
+    _Setting("energy_wh", "energy", "Wh", 1e-3, ""),
+    _Setting("power_w", "loaded_voltage", "W", 1e-2, "A power of {} W"),
+    _Setting("max_current_a", "max_current", "A", 1e2, "A current limit of {} A"),
+    _Setting("max_cell_current_a", "max_cell_current", "A", 1e3, "A cell current of {} A"),
+    _Setting("inverter_min_v", "inverter_min", "V", 0.5, "An inverter that runs down to {} V"),
+    _Setting("inverter_max_v", "inverter_max", "V", 2, "An inverter that takes up to {} V"),
+)
+
+
+def explain(
+    problem: Problem, cells: ScaledCells, choice: Choice, run: Run
+) -> tuple[Blocker | None, tuple[Remedy, ...]]:
+    """The blocker is None only if the search was cut short and no remedy points to a limit."""
+    blocker = _blocker(problem, choice)
+    run = run.share(1, MOST_S)
+    adviser = _Adviser(problem, cells)
+    settings = [s for s in SETTINGS if getattr(problem.limits, s.name) is not None]
+    settings.sort(key=lambda setting: blocker is None or setting.cause != blocker.cause)
+    remedies = [*_more_cells(problem, cells, blocker), *adviser.other_sizes(run.share(0.25))]
+    eased = []
+    for done, setting in enumerate(settings):
+        share = min(1, 2 / (len(settings) - done + 1))
+        if not run.over() and (remedy := adviser.ease(setting, run.share(share))):
+            eased.append((setting, remedy))
+    if eased and (blocker is None or blocker.cause == "combination"):
+        timed_out = f"No pack was found in the time allowed. Easing the {eased[0][0].cause.replace('_', ' ').replace('dcir', 'DCIR')} limit gives one."
+        blocker = Blocker(eased[0][0].cause, blocker.sentence if blocker else timed_out)
+    return blocker, (*(remedy for _, remedy in eased), *remedies)
+
+
+def _blocker(problem: Problem, choice: Choice) -> Blocker | None:
+    """What stopped the topology that got furthest."""
+    limits = problem.limits
+    if not choice.proved:
+        return None
+    if not choice.attempts:
+        window = f"{limits.inverter_min_v or 0:g}–{limits.inverter_max_v:g} V"
+        return Blocker(
+            "inverter_window",
+            f"No number of {limits.cell_min_v:g}–{limits.cell_max_v:g} V cells in series "
+            f"suits an inverter window of {window}.",
+        )
+    stages = [
+        "inverter_max",
+        "inverter_min",
+        "max_current",
+        "max_cell_current",
+        "cell_count",
+        "energy",
+    ]
+
+    def furthest(topology: Topology) -> tuple[int, int]:
+        cause = choice.attempts[topology].cause
+        if cause in stages:
+            return stages.index(cause), topology.num_cells * (1 if cause == "energy" else -1)
+        return len(stages), -topology.num_cells
+
+    attempt = choice.attempts[max(choice.attempts, key=furthest)]
+    assert attempt.cause is not None
+    return Blocker(attempt.cause, f"{attempt.topology} is impossible: {attempt.reason}.")
+
+
+def _more_cells(problem: Problem, cells: ScaledCells, blocker: Blocker | None) -> Iterator[Remedy]:
+    """How many cells the smallest plausible topology lacks. No pack can confirm this."""
+    limits, capacity = problem.limits, cells.worst_capacity
+    if blocker is None or blocker.cause not in ("cell_count", "energy", "max_cell_current"):
+        return
+    options = [problem.topology] if problem.topology else []
+    typical_ah = Fraction(int(capacity.units.sum()), max(1, len(cells))) * capacity.unit
+    for series in () if options or typical_ah <= 0 else series_counts(limits, 1000):
+        if not (circuit := Circuit(limits, series)).fault():
+            parallel = math.ceil(exact(limits.energy_wh or 0) / circuit.wh_per_ah / typical_ah)
+            options.append(Topology(series, max(parallel, circuit.least_parallel)))
+    if options:
+        topology = min(options, key=by_size)
+        if (missing := topology.num_cells * problem.packs - len(cells)) > 0:
+            more = count(missing, "more cell") + ("" if problem.topology else " like these")
+            sentence = f"{more} {'is' if missing == 1 else 'are'} needed for {topology}."
+            yield Remedy("cells", missing, "cells", sentence, topology)
+
+
+class _Adviser:
+    """Looks for packs under changed settings."""
+
+    def __init__(self, problem: Problem, cells: ScaledCells) -> None:
+        self.problem, self.cells = problem, cells
+
+    def ease(self, setting: _Setting, run: Run) -> Remedy | None:
+        """Bisect over values of three significant digits."""
+        limits = self.problem.limits
+        now = getattr(limits, setting.name)
+        easiest = min(max((now or 0.01) * setting.easiest, 10 * SMALLEST), LARGEST / 10)
+        tightest = _index(now or 0.001) + (1 if setting.easiest < 1 else -1)
+
+        def changed(index: int) -> Problem:
+            change: dict[str, Any] = {setting.name: _value(index)}
+            return replace(self.problem, limits=replace(limits, **change))
+
+        found = self._nearest(changed, tightest, _index(easiest), run)
+        if found is None or _value(found[0]) == now:
+            return None
+        index, choice, proved = found
+        value = _value(index)
+        if setting.name != "energy_wh":
+            sentence = f"{setting.words.format(figure(value))} works"
+        elif proved:
+            sentence = f"{energy(value)} is the most these cells guarantee"
+        else:
+            sentence = f"These cells guarantee {energy(value)}"
+        return self._confirmed(
+            changed(index), choice, Remedy(setting.name, value, setting.unit, sentence)
+        )
+
+    def other_sizes(self, run: Run) -> Iterator[Remedy]:
+        """Fewer packs, or for a given topology, another number in parallel."""
+        problem, topology = self.problem, self.problem.topology
+        if problem.packs > 1 and (
+            found := self._nearest(
+                lambda packs: replace(problem, packs=packs), problem.packs, 1, run
+            )
+        ):
+            sentence = f"These cells make {count(found[0], 'pack')}"
+            remedy = Remedy("packs", found[0], "packs", sentence)
+            yield self._confirmed(replace(problem, packs=found[0]), found[1], remedy)
+        if topology is None:
+            return
+        most = len(self.cells) // (topology.series * problem.packs)
+        for parallel in sorted(range(1, most + 1), key=lambda p: abs(p - topology.parallel)):
+            other = replace(problem, topology=Topology(topology.series, parallel))
+            if run.over():
+                return
+            if other != problem and (choice := self._probe(other, run.share(0.5))).instance:
+                yield self._confirmed(
+                    other, choice, Remedy("topology", None, "", f"{other.topology} works")
+                )
+                return
+
+    def _nearest(
+        self, changed: Callable[[int], Problem], fails: int, works: int, run: Run
+    ) -> tuple[int, Choice, bool] | None:
+        """The step nearest to `fails` that gives a pack, and whether the next is proved not to."""
+        try:
+            best, proved = self._probe(changed(works), run.share(0.5)), False
+            while best.instance and abs(works - fails) > 1 and not run.over():
+                middle = (works + fails) // 2
+                choice = self._probe(changed(middle), run.share(0.4))
+                if choice.instance:
+                    works, best = middle, choice
+                else:
+                    fails, proved = middle, choice.proved
+        except ProblemError:  # The setting would contradict another.
+            return None
+        return (works, best, proved and abs(works - fails) == 1) if best.instance else None
+
+    def _probe(self, problem: Problem, run: Run) -> Choice:
+        return Sizer(problem, self.cells, DefaultSearch()).smallest(run)
+
+    def _confirmed(self, problem: Problem, choice: Choice, remedy: Remedy) -> Remedy:
+        assert choice.instance is not None and choice.assignment is not None
+        topology = choice.instance.topology
+        return replace(
+            remedy,
+            sentence=remedy.sentence + ("." if problem.topology else f", as {topology}."),
+            topology=topology,
+            packs=checked_packs(problem, choice.instance, choice.assignment),
+        )
+
+
+def _index(value: float) -> int:
+    """Number the values of three significant digits in order, and give the nearest one's."""
+    mantissa, exponent = f"{value:.2e}".split("e")
+    return 900 * int(exponent) + int(mantissa.replace(".", "")) - 100
+
+
+def _value(index: int) -> float:
+    exponent, step = divmod(index, 900)
+    return float(Decimal(f"{100 + step}e{exponent - 2}"))

@@ -1,0 +1,107 @@
+"""Which search runs when, for one topology. The user never has to choose."""
+
+import math
+from typing import Protocol
+
+from .bounds import capacity_bound, cost_bound, narrowed, strongest_bound
+from .exact import MOST_GROUPS, find_exactly, match_exactly
+from .groups import candidate_groups, list_groups
+from .instance import EPSILON, Aim, Instance, Outcome, best_of
+from .run import Run
+from .scaling import Ints
+from .starts import first_packs, strongest_pack
+
+BRIEF_MOVES = 2_000_000
+# A group's capacity this near its bound is not worth more search.
+NEAR_ENOUGH = 2e-5
+
+
+class Search(Protocol):
+    def find(self, instance: Instance, run: Run, *, thorough: bool) -> Outcome:
+        """Any valid assignment. A search that is not thorough gives up early."""
+
+    def improve(self, instance: Instance, aim: Aim, start: Ints, run: Run) -> Outcome:
+        """The best assignment for this aim, and never a worse one than the valid `start`."""
+
+
+class DefaultSearch:
+    """Exact where groups can be listed, and annealing where they cannot or time is short."""
+
+    def find(self, instance: Instance, run: Run, *, thorough: bool) -> Outcome:
+        if (found := next(filter(instance.admits, first_packs(instance)), None)) is not None:
+            return Outcome(found)
+        outcome = find_exactly(instance, run.share(0.5, math.inf if thorough else 1.0))
+        if outcome.assignment is not None or outcome.proved or run.over():
+            return outcome
+        from .anneal import anneal, anneal_briefly
+
+        start, enough = strongest_pack(instance), -instance.floor.safe
+        if thorough:
+            return Outcome(anneal(instance, "weakest", start, run, enough))
+        return Outcome(anneal_briefly(instance, "weakest", start, run, BRIEF_MOVES, enough))
+
+    def improve(self, instance: Instance, aim: Aim, start: Ints, run: Run) -> Outcome:
+        return (
+            _match(instance, start, run) if aim == "cost" else _balance(instance, aim, start, run)
+        )
+
+
+def _match(instance: Instance, start: Ints, run: Run) -> Outcome:
+    # A proof must not depend on where a timed search happened to stop, so it ignores `start`.
+    first = best_of(instance, "cost", *first_packs(instance))
+    bound = cost_bound(instance)
+    if instance.cost(first) <= bound + EPSILON:
+        return Outcome(first, bound, proved=True)
+    run.found(min(instance.cost(first), instance.cost(start)) * instance.cost_unit)
+    if groups := list_groups(instance, MOST_GROUPS, run.share(0.2)):
+        share = 0.7 if groups.omitted_cost == math.inf or instance.parallel <= 3 else 0.3
+        outcome = match_exactly(instance, groups, first, run.share(share))
+        if outcome.proved:
+            return outcome
+        first, bound = outcome.assignment, max(bound, outcome.bound)
+    best = best_of(instance, "cost", first, start)
+    assert best is not None
+    if not run.over():
+        from .anneal import anneal
+
+        best = best_of(instance, "cost", best, anneal(instance, "cost", best, run, bound + EPSILON))
+    return Outcome(best, bound, proved=False)
+
+
+def _balance(instance: Instance, aim: Aim, start: Ints, run: Run) -> Outcome:
+    """Raise the weakest group, or lower the strongest."""
+    bound = -capacity_bound(instance, run) if aim == "weakest" else strongest_bound(instance)
+    outcome = Outcome(best_of(instance, aim, strongest_pack(instance), start), bound)
+    if candidate_groups(instance) <= MOST_GROUPS:
+        outcome = _bisect(instance, aim, outcome, run.share(0.6))
+    enough = outcome.bound + NEAR_ENOUGH * abs(outcome.bound)
+    best = outcome.assignment
+    if instance.score(aim, best) > enough and not run.over():
+        from .anneal import anneal, anneal_briefly
+
+        assert best is not None
+        floor = instance.scoring(aim, instance.score(aim, best))
+        best = best_of(
+            instance, aim, best, anneal_briefly(floor, aim, best, run, BRIEF_MOVES, enough)
+        )
+        if best is not None and instance.score(aim, best) > enough:
+            best = best_of(instance, aim, best, anneal(floor, aim, best, run.share(0.7), enough))
+    return _bisect(instance, aim, Outcome(best, outcome.bound), run)
+
+
+def _bisect(instance: Instance, aim: Aim, outcome: Outcome, run: Run) -> Outcome:
+    """Close the gap between a group capacity that is reached and its bound, where groups list."""
+    best, bound, just_past = outcome.assignment, outcome.bound, False
+    while bound < (score := instance.score(aim, best)) and not run.over():
+        # Halving alone would take a step for each digit to see that the best is the best.
+        target = score - 1 if just_past else (bound + score - 1) // 2
+        tighter = narrowed(instance.scoring(aim, target))
+        found = find_exactly(tighter, run) if tighter else Outcome(proved=True)
+        if found.assignment is not None:
+            best = found.assignment
+        elif found.proved:
+            bound = target + 1
+        else:
+            break
+        just_past = not just_past
+    return Outcome(best, bound, proved=instance.score(aim, best) <= bound)

@@ -1,0 +1,208 @@
+"""Choosing the topology: the one given, the smallest that admits a pack, or the fullest."""
+
+import heapq
+from bisect import bisect_left
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from .bounds import mean_bound
+from .circuit import Circuit, series_counts
+from .instance import Instance, Outcome, build_instance
+from .problem import Problem, Topology
+from .result import Attempt, Blocker
+from .run import Run
+from .scaling import Ints, ScaledCells
+from .screening import energy_fault, no_grouping, screen
+from .search import Search
+from .wording import energy
+
+UNDECIDED = "no pack was found in the time allowed, though none was proved impossible"
+
+
+@dataclass
+class Choice:
+    """The topology chosen, with a valid assignment, and what became of the others."""
+
+    instance: Instance | None = None
+    assignment: Ints | None = None
+    attempts: dict[Topology, Attempt] = field(default_factory=dict)
+
+    @property
+    def proved(self) -> bool:
+        """Whether no topology that would be preferred is still open."""
+        return all(attempt.outcome != "undecided" for attempt in self.attempts.values())
+
+
+def seeks_fullest(problem: Problem) -> bool:
+    return not problem.topology and problem.goal == "energy" and not problem.limits.energy_wh
+
+
+def by_size(topology: Topology) -> tuple[int, int]:
+    return topology.num_cells, -topology.series
+
+
+class Sizer:
+    def __init__(self, problem: Problem, cells: ScaledCells, search: Search) -> None:
+        self.problem, self.cells, self.search = problem, cells, search
+        self.choice = Choice()
+
+    def choose(self, run: Run) -> Choice:
+        """Try topologies briefly first, so that a hard one cannot use up the time of an easy one."""
+        if seeks_fullest(self.problem):
+            self._fullest(run.share(0.6))
+        else:
+            self.smallest(run)
+        choice = self.choice
+        if choice.instance is not None and seeks_fullest(self.problem):
+            return choice
+        # The largest is the likeliest to admit a pack.
+        still_open = [a.topology for a in choice.attempts.values() if a.outcome == "undecided"]
+        run = run.share(0.5) if choice.instance else run
+        for left, topology in reversed(list(enumerate(sorted(still_open, key=by_size)))):
+            if not run.over():
+                self._try(topology, run.share(0.6 if left else 1), thorough=True)
+        if choice.instance is not None:
+            chosen = by_size(choice.instance.topology)
+            choice.attempts = {t: a for t, a in choice.attempts.items() if by_size(t) <= chosen}
+        return choice
+
+    def smallest(self, run: Run) -> Choice:
+        """The first topology for which a brief search finds a pack."""
+        if self.problem.topology:
+            self._try(self.problem.topology, run.share(0.5))
+            return self.choice
+        firsts = {series: self._first_parallel(series) for series in self._series_counts()}
+        rising = (self._rising(series, first) for series, first in firsts.items())
+        for topology in heapq.merge(*rising, key=by_size):
+            if self._try(topology, run.share(0.25)):
+                break
+            if run.over() and not self.choice.proved:
+                break
+        for series, first in firsts.items():
+            self._explain_skipped(series, first)
+        return self.choice
+
+    def _try(self, topology: Topology, run: Run, *, thorough: bool = False) -> bool:
+        instance = screen(self.problem, self.cells, topology)
+        if isinstance(instance, Blocker):
+            self._note_impossible(topology, instance)
+            return False
+        run.begin(f"looking for a pack of {topology}")
+        outcome = self.search.find(instance, run, thorough=thorough)
+        if outcome.assignment is not None:
+            self.choice.instance, self.choice.assignment = instance, outcome.assignment
+            self.choice.attempts[topology] = Attempt(
+                topology, "chosen", None, "it meets every limit"
+            )
+        elif outcome.proved:
+            self._note_impossible(topology, no_grouping(instance))
+        else:
+            self.choice.attempts[topology] = Attempt(topology, "undecided", None, UNDECIDED)
+        return outcome.assignment is not None
+
+    def _note_impossible(self, topology: Topology, blocker: Blocker, more: str = "") -> None:
+        attempt = Attempt(topology, "impossible", blocker.cause, blocker.sentence + more)
+        self.choice.attempts[topology] = attempt
+
+    def _series_counts(self) -> list[int]:
+        """Those whose circuit has no fault. The others are noted."""
+        sound = []
+        for series in series_counts(self.problem.limits, len(self.cells) // self.problem.packs):
+            if fault := Circuit(self.problem.limits, series).fault():
+                self._note_impossible(Topology(series, 1), fault, ", whatever is in parallel")
+            else:
+                sound.append(series)
+        return sound
+
+    def _most_parallel(self, series: int) -> int:
+        return len(self.cells) // (series * self.problem.packs)
+
+    def _first_parallel(self, series: int) -> int:
+        """The fewest in parallel that the cell current and the strongest cells allow."""
+        least = Circuit(self.problem.limits, series).least_parallel
+        counts = range(least, self._most_parallel(series) + 1)
+        if not counts or self.cells.worst_capacity.units.min() < 0:
+            return least
+
+        def could_hold(parallel: int) -> bool:
+            return not energy_fault(
+                build_instance(self.problem, self.cells, Topology(series, parallel))
+            )
+
+        return least + bisect_left(counts, True, key=could_hold)
+
+    def _rising(self, series: int, first: int) -> Iterator[Topology]:
+        for parallel in range(first, max(first, self._most_parallel(series)) + 1):
+            topology = Topology(series, parallel)
+            yield topology
+            if self.choice.attempts[topology].cause in ("dcir_tolerance", "dcir_band"):
+                return  # Larger groups contain smaller ones, so they fail too.
+
+    def _explain_skipped(self, series: int, first: int) -> None:
+        parallel = first - 1
+        if chosen := self.choice.instance:
+            ahead = chosen.topology.num_cells - (series <= chosen.series)
+            parallel = min(parallel, ahead // series)
+        if parallel >= 1:
+            blocker = screen(self.problem, self.cells, topology := Topology(series, parallel))
+            assert isinstance(blocker, Blocker)
+            self._note_impossible(
+                topology, blocker, "; fewer in parallel fail too" * (parallel > 1)
+            )
+
+    def _fullest(self, run: Run) -> None:
+        """Try topologies by falling bound on their energy, until a pack beats the next bound."""
+        choice, best_wh = self.choice, -float("inf")
+        falling = (self._falling(series) for series in self._series_counts())
+        best: tuple[Instance, Ints] | None = None
+        bounds_wh = {}
+        for bound_wh, topology in heapq.merge(*falling, key=lambda x: (-x[0], by_size(x[1]))):
+            if bound_wh <= best_wh:
+                break
+            bounds_wh[topology] = bound_wh
+            if self._try(topology, run.share(0.25)):
+                assert choice.instance is not None and choice.assignment is not None
+                instance = choice.instance
+                step = Outcome(choice.assignment, -mean_bound(instance))
+                if not run.over():
+                    step = self.search.improve(
+                        instance, "weakest", choice.assignment, run.share(0.3)
+                    )
+                assert step.assignment is not None
+                bounds_wh[topology] = instance.energy_wh(-step.bound)
+                held_wh = instance.energy_wh(-instance.score("weakest", step.assignment))
+                if held_wh > best_wh:
+                    best, best_wh = (instance, step.assignment), held_wh
+            if (
+                run.over()
+                and choice.attempts[topology].outcome != "impossible"
+                and (len(bounds_wh) > 1)
+            ):
+                if not best or topology != best[0].topology:
+                    break
+        if best:
+            choice.instance, choice.assignment = best
+            for topology, bound_wh in bounds_wh.items():
+                if (
+                    topology != best[0].topology
+                    and choice.attempts[topology].outcome != "impossible"
+                ):
+                    reason = f"it guarantees at most {energy(bound_wh, up=True)}"
+                    choice.attempts[topology] = (
+                        Attempt(topology, "outdone", None, reason)
+                        if bound_wh <= best_wh
+                        else Attempt(
+                            topology,
+                            "undecided",
+                            None,
+                            f"no fuller pack was found, though {reason}",
+                        )
+                    )
+
+    def _falling(self, series: int) -> Iterator[tuple[float, Topology]]:
+        least = Circuit(self.problem.limits, series).least_parallel
+        if least > self._most_parallel(series):
+            yield 0.0, Topology(series, least)
+        for parallel in range(self._most_parallel(series), least - 1, -1):
+            instance = build_instance(self.problem, self.cells, Topology(series, parallel))
+            yield instance.energy_wh(mean_bound(instance)), instance.topology
