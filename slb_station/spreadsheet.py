@@ -36,6 +36,11 @@ def xlsx_bytes(rows: Iterable[Row], sheet_name: str) -> bytes:
     sheet.freeze_panes = "A2"
 
     def stored(value: str | float | None) -> object:
+        if isinstance(value, float) and float(f"{value:.16g}") != value:
+            # openpyxl would keep only 16 digits.
+            cell = WriteOnlyCell(sheet, repr(value))
+            cell.data_type = "n"
+            return cell
         if not isinstance(value, str) or not value:
             return None if value == "" else value
         cell = WriteOnlyCell(sheet, _NOT_IN_XML.sub(lambda m: f"_x{ord(m[0]):04X}_", value))

@@ -1,17 +1,146 @@
 """Cells from any source: a lot, a table, a tester's export, or a folder of them."""
 
-import csv
+import hashlib
+from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from slb_station.files import read_bytes
-from slb_station.lot.cell import Cell, Inventory
-from slb_station.lot.reading import Quantity, Reading
+from slb_station.chemistry import find_chemistry
+from slb_station.errors import InputError
+from slb_station.lot.cell import Inventory, Rejected, id_key
+from slb_station.lot.ledger import with_ledger
 from slb_station.lot.schema import is_database
 from slb_station.lot.store import Lot
-from slb_station.readers.text import decode
+from slb_station.readers import derived, exports
+from slb_station.readers.grid import read_sheets
+from slb_station.readers.loaded import Loaded, joined
+from slb_station.readers.options import ReadOptions
+from slb_station.readers.sources import (
+    STANDARD_INPUT,
+    find_files,
+    is_one_file,
+    name_of,
+    read_source,
+)
+from slb_station.readers.table import NoTable
+from slb_station.readers.workbook import is_workbook
+from slb_station.readers.worksheets import read_workbook_tables
 
-_HEADINGS = {"capacity (ah)": "capacity_ah", "dcir (mohm)": "dcir_mohm", "ocv (v)": "voltage_v"}
+_HEAD_BYTES = 65_536
+_HEAD_ROWS = 200
+
+
+def _stem(source: str | Path, data: bytes) -> str:
+    """Return the name that a file gives to its cell, or to its numbered cells."""
+    if source == STANDARD_INPUT:
+        return f"pasted-{hashlib.sha256(data).hexdigest()[:4]}"
+    return Path(source).stem.removesuffix(".bdf")
+
+
+def _read_cells(data: bytes, source: str | Path, options: ReadOptions) -> Loaded:
+    where, cell_id = name_of(source), options.cell_id or _stem(source, data)
+    chemistry = find_chemistry(options.chemistry or "")
+    if exports.is_export(data[:_HEAD_BYTES]):
+        export = exports.read_export(
+            data,
+            where,
+            cell_id=cell_id,
+            chemistry=chemistry,
+            instrument=options.instrument,
+            encoding=options.encoding,
+            progress=options.report,
+        )
+        return derived.with_stated_bands(Loaded.of(export), options)
+    sheets = read_sheets(data, where, options)
+    tops = ([row.fields for row in sheet.rows[:_HEAD_ROWS]] for sheet in sheets)
+    if is_workbook(data) and any(map(exports.is_export_rows, tops)):
+        export = exports.read_export_sheets(
+            ([row.fields for row in sheet.rows] for sheet in sheets),
+            where,
+            cell_id=cell_id,
+            chemistry=chemistry,
+            instrument=options.instrument,
+        )
+        return derived.with_stated_bands(Loaded.of(export), options)
+    if options.cell_id:
+        raise InputError(
+            f"{where}: --id names the cell of a tester's export, but this is a table. "
+            "--column id=COLUMN chooses a table's IDs."
+        )
+    table = derived.with_stated_bands(read_workbook_tables(sheets, where, options), options)
+    return derived.with_self_discharge(derived.with_instrument_bands(table, options), options)
+
+
+def read_file(data: bytes, source: str | Path, options: ReadOptions, *, alone: bool) -> Loaded:
+    """Return the cells of a table or an export. Unless `alone`, numbered ones get its name."""
+    loaded = _read_cells(data, source, options)
+    if chemistry := find_chemistry(options.chemistry or ""):
+        cells = (c if c.chemistry else replace(c, chemistry=chemistry.name) for c in loaded)
+        loaded = replace(loaded, cells=tuple(cells))
+    path = None if source == STANDARD_INPUT else Path(source)
+    loaded = Loaded.of(with_ledger(replace(loaded, path=path)))
+    return loaded if alone else loaded.with_own_ids(_stem(source, data))
+
+
+def _load_one(source: str | Path, options: ReadOptions, *, alone: bool) -> Loaded:
+    if source != STANDARD_INPUT and is_database(Path(source)):
+        with Lot(Path(source)) as lot:
+            loaded = Loaded(tuple(lot.cells()), path=Path(source))
+        return derived.with_instrument_bands(derived.with_stated_bands(loaded, options), options)
+    return read_file(read_source(source), source, options, alone=alone)
+
+
+def passed_over(files: list[Path]) -> str:
+    """Return the note on a folder's files of other kinds."""
+    names = ", ".join(file.name for file in files[:8]) + ", ..." * bool(files[8:])
+    return f"Not read, as they are of other kinds: {names}"
+
+
+def _load_many(source: str | Path, options: ReadOptions) -> Loaded:
+    files, others = find_files(source)
+    parts: dict[Path, Loaded] = {}
+    errors: dict[Path, InputError] = {}
+    for count, file in enumerate(files, 1):
+        options.report(f"Reading file {count} of {len(files)}: {file.name}")
+        try:
+            parts[file] = _load_one(file, options, alone=False)
+        except InputError as error:
+            errors[file] = error
+    if not parts:
+        raise next((e for e in errors.values() if not isinstance(e, NoTable)), errors[files[0]])
+    rejected = [
+        replace(row, reason=f"{row.reason} ({file.name})")
+        for file, part in parts.items()
+        for row in part.rejected
+    ]
+    rejected += [Rejected(file.stem, str(error)) for file, error in errors.items()]
+    notes = [f"{file.name}: {note}" for file, part in parts.items() for note in part.notes]
+    cells = [cell for part in parts.values() for cell in part]
+    tests = Counter((id_key(c.id), q) for c in cells for q in {r.quantity for r in c.readings})
+    if twice := list(
+        dict.fromkeys(
+            c.id for c in cells for r in c.readings if tests[id_key(c.id), r.quantity] > 1
+        )
+    ):
+        notes.append(
+            f"{len(twice)} IDs, such as {twice[0]}, have like readings in several files. Each is "
+            "taken as one cell, and its latest reading counts."
+        )
+    if others:
+        notes.append(passed_over(others))
+    mapping = tuple(dict.fromkeys(column for part in parts.values() for column in part.mapping))
+    path = Path(source) if Path(source).is_dir() else None
+    loaded = Loaded(joined(cells), tuple(rejected), tuple(notes), path, mapping)
+    return Loaded.of(with_ledger(derived.with_self_discharge(loaded, options)))
+
+
+def load(source: str | Path, options: ReadOptions) -> Loaded:
+    """Return the cells of a source, with the columns that they came from."""
+    options.report(f"Reading {name_of(source)}")
+    if is_one_file(source):
+        return _load_one(source, options, alone=True)
+    return _load_many(source, options)
 
 
 def load_cells(
@@ -29,20 +158,23 @@ def load_cells(
     progress: Callable[[str], None] | None = None,
     cancel: Callable[[], bool] | None = None,
 ) -> Inventory:
-    """Return the cells of a lot or of a plain table."""
-    path = Path(source)
-    if is_database(path):
-        with Lot(path) as lot:
-            return Inventory(tuple(lot.cells()), path=path)
-    header, *rows = csv.reader(decode(read_bytes(path, 200_000_000), path).text.splitlines())
-    names = [_HEADINGS.get(name.lower(), name.lower()) for name in header]
-    cells = []
-    for fields in rows:
-        row = dict(zip(names, fields, strict=False))
-        readings = tuple(
-            Reading(q, float(row[q]), float(row[q.band_name]) if row.get(q.band_name) else None)
-            for q in Quantity
-            if row.get(q)
-        )
-        cells.append(Cell(row["id"], readings, chemistry=row.get("chemistry", "").lower()))
-    return Inventory(tuple(cells), path=path)
+    """Return the cells of a lot, a table, a tester's export, a folder or a wildcard.
+
+    `-` is standard input. The keywords are the options of `slb-station cells`, as in
+    `columns=["capacity=Cap:mAh"]`. A bad row goes to `rejected`, and `notes` tells how the source
+    was read. A source that is unreadable or ambiguous raises `InputError`.
+    """
+    options = ReadOptions(
+        (columns,) if isinstance(columns, str) else tuple(columns),
+        sheet,
+        capacity_band,
+        dcir_band,
+        instrument,
+        chemistry,
+        date_order,
+        decimal,
+        encoding,
+        progress=progress,
+        cancel=cancel,
+    )
+    return load(source, options)

@@ -1,0 +1,115 @@
+"""One row of a table as a cell."""
+
+from datetime import datetime
+
+from slb_station.chemistry import find_chemistry
+from slb_station.errors import InputError
+from slb_station.lot.cell import Cell
+from slb_station.lot.reading import Outcome, Quantity, Reading
+from slb_station.readers.fields import JOINED, MEASURED, QUANTITIES
+from slb_station.readers.mapping import Mapping
+from slb_station.readers.numerals import is_blank, is_number
+from slb_station.readers.sheet import UNSAVED_FORMULA, Row
+from slb_station.readers.values import Values
+
+_NO = ("no", "n", "false", "0", "nein", "否")
+
+
+class RowReader:
+    """Turns rows into cells, once the columns, units and dates are settled."""
+
+    def __init__(self, mapping: Mapping, values: dict[str, Values], times: dict[str, datetime]):
+        self._values, self._times = values, times
+        self._columns = {use.field: use.column for use in mapping.uses}
+        self._measured = [name for name in MEASURED if name in values]
+        self._joined = {
+            name: columns
+            for name in JOINED
+            if (columns := [use.column for use in mapping.uses if use.field == name])
+        }
+        sheet, header = mapping.frame.sheet, mapping.frame.header
+        self._width = len(header.fields) if header and sheet.separator in (",", " ") else None
+
+    def _text(self, name: str, row: Row) -> str:
+        return self._columns[name].at(row) if name in self._columns else ""
+
+    def _mark(self, name: str, row: Row) -> str:
+        text = self._text(name, row)
+        return "" if not text or is_blank(text) or text.lower() in _NO else text
+
+    def _optional(self, name: str, row: Row) -> float | None:
+        """Return a number that is no reason to reject a row if it is bad."""
+        try:
+            return self._values[name].read(self._text(name, row)) if name in self._values else None
+        except InputError:
+            return None
+
+    def _reading(self, name: str, row: Row, conditions: dict[str, float]) -> Reading | None:
+        values = self._values[name]
+        text = values.use.column.at(row)
+        if text == UNSAVED_FORMULA:
+            raise InputError(f"{name} is {text}; open the workbook and save it again")
+        if (value := values.read(text)) is None:
+            return None
+        values.check_not_stray(text, value)
+        numeral, band = values.use.column.numerals[text], None
+        if numeral.band:
+            band = values.convert(numeral.band.value, numeral.band.unit or numeral.unit, value)
+        elif bands := self._values.get(f"{name}_band"):
+            band = bands.read(bands.use.column.at(row), value)
+        date = self._text(f"{name}_date" if f"{name}_date" in self._columns else "date", row)
+        return Reading(
+            MEASURED[name],
+            value,
+            band,
+            Outcome.UPPER_BOUND if numeral.at_most else Outcome.VALID,
+            self._times.get(date),
+            conditions=conditions,
+            unverified="unverified" in self._columns and name in self._text("unverified", row),
+        )
+
+    def _failure(self, row: Row, readings: list[Reading]) -> Reading:
+        text = self._mark("failed", row)
+        name, colon, note = text.partition(":")
+        is_named = bool(colon) and name in QUANTITIES
+        quantity = QUANTITIES[name] if is_named else Quantity.CAPACITY
+        time = next((r.time for r in readings if r.quantity is quantity), None)
+        note = note.strip() if is_named else f"marked as failed ({text})"
+        return Reading(quantity, None, outcome=Outcome.FAILED, time=time, note=note)
+
+    def _check_width(self, row: Row) -> None:
+        """Refuse a row in which a comma inside a number has pushed the fields along."""
+        width = self._width
+        if width and len(row.fields) > width and any(row.fields[width:]):
+            last_is_text = not any(v.use.column.index == width - 1 for v in self._values.values())
+            pushed = row.fields[width - last_is_text :]
+            if any(map(is_number, pushed)):
+                raise InputError(
+                    f"it has {len(row.fields)} fields under {width} headings; "
+                    "put quotes around a value that holds the separator"
+                )
+
+    def cell(self, cell_id: str, row: Row) -> Cell:
+        """Return the cell, or raise the reason why the row cannot be used."""
+        self._check_width(row)
+        celsius = self._optional("temperature", row)
+        conditions = {} if celsius is None else {"temperature_c": celsius}
+        readings = [r for name in self._measured if (r := self._reading(name, row, conditions))]
+        if self._mark("failed", row):
+            readings.append(self._failure(row, readings))
+        details = {
+            name: JOINED[name].join(text for column in columns if (text := column.at(row)))
+            for name, columns in self._joined.items()
+        }
+        chemistry = self._text("chemistry", row)
+        known = find_chemistry(chemistry) if chemistry else None
+        rated_ah = self._optional("rated_capacity", row)
+        return Cell(
+            str(cell_id),
+            tuple(readings),
+            chemistry=known.name if known else "" if is_blank(chemistry) else chemistry,
+            rated_capacity_ah=rated_ah if rated_ah and rated_ah > 0 else None,
+            set_aside=self._mark("set_aside", row),
+            used_in=self._text("used_in", row),
+            **details,
+        )

@@ -1,0 +1,43 @@
+"""Rows of text with their line numbers: what a CSV file and a worksheet have in common."""
+
+import unicodedata
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+UNSAVED_FORMULA = "a formula with no saved result"
+"""Stands in a field whose formula no spreadsheet program has worked out yet."""
+
+
+class Row(NamedTuple):
+    """A row that is not blank."""
+
+    line: int
+    fields: list[str]
+    after_gap: bool = False
+    """A blank row stands above it."""
+
+    def at(self, index: int) -> str:
+        """Return a field, or nothing if the row ends before it."""
+        return self.fields[index] if index < len(self.fields) else ""
+
+
+@dataclass
+class Sheet:
+    """A text file or one worksheet. `where` names it in messages."""
+
+    where: str
+    rows: list[Row]
+    separator: str = ""
+    name: str = ""
+    notes: list[str] = field(default_factory=list)
+
+
+def tidy(text: str) -> str:
+    """Return a field without outer spaces or the marks that keep it text in a spreadsheet."""
+    if text[:1] in ("'", "="):
+        if text[0] == "'" and text[1:2] in tuple("=+-@0") and not text.endswith("'"):
+            text = text[1:]
+        elif text.startswith('="') and text.endswith('"') and text.count('"') == 2:
+            text = text[2:-1]
+    text = text.strip()
+    return text if text.isascii() else unicodedata.normalize("NFC", text).strip("\ufeff\u200b ")
