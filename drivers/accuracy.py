@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from .documents import read_toml, validated
 from .errors import SetupError
@@ -37,6 +37,16 @@ class Range(BaseModel):
     verified: bool = Field(False, description="Whether the figures were read in the maker's manual")
 
 
+def _listed(ranges: Any) -> Any:
+    return [ranges] if isinstance(ranges, dict | Range) else ranges
+
+
+# One table stands for a list of one.
+_Ranges = Annotated[
+    tuple[Range, ...], BeforeValidator(_listed, json_schema_input_type=Range | list[Range])
+]
+
+
 class Accuracy(BaseModel):
     """An instrument's ranges for each quantity, smallest first; empty if it does not measure it.
 
@@ -46,12 +56,12 @@ class Accuracy(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    voltage_v: tuple[Range, ...] = ()
-    current_a: tuple[Range, ...] = ()
-    charge_ah: tuple[Range, ...] = ()
-    ac_resistance_mohm: tuple[Range, ...] = ()
-    capacity_ah: tuple[Range, ...] = ()
-    dcir_mohm: tuple[Range, ...] = ()
+    voltage_v: _Ranges = ()
+    current_a: _Ranges = ()
+    charge_ah: _Ranges = ()
+    ac_resistance_mohm: _Ranges = ()
+    capacity_ah: _Ranges = ()
+    dcir_mohm: _Ranges = ()
     time_base_pct: _Size | None = Field(None, description="Error of the device's own clock")
     rated_temperature_c: tuple[float, float] = (18.0, 28.0)
     source: str = Field("", description="The default for ranges that give none")
@@ -60,15 +70,13 @@ class Accuracy(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _complete_ranges(cls, data: Any) -> Any:
-        """Take one table for a list of one, and hand `source` and `verified` down to each."""
+        """Hand `source` and `verified` down to each range."""
         if not isinstance(data, dict):
             return data
         shared = {key: data[key] for key in ("source", "verified") if key in data}
         data = dict(data)
         for quantity in QUANTITIES:
-            ranges = data.get(quantity)
-            if isinstance(ranges, dict | Range):
-                ranges = [ranges]
+            ranges = _listed(data.get(quantity))
             if isinstance(ranges, list | tuple):
                 data[quantity] = [shared | r if isinstance(r, dict) else r for r in ranges]
         return data

@@ -47,15 +47,23 @@ class Connections:
         if not isinstance(settings, Settings):
             settings = driver_settings(driver, settings or {})
         line = Line(settings.baud, settings.data_bits, settings.parity, settings.stop_bits)
-        opened = load_driver(driver)(self._port(port, line), settings)
-        opened.connect()
-        self._drivers.append(opened)
-        return Instrument(opened.identity, tuple(opened.channels()))
+        try:
+            opened = load_driver(driver)(self._port(port, line), settings)
+            opened.connect()
+            self._drivers.append(opened)
+            return Instrument(opened.identity, tuple(opened.channels()))
+        except DriverError:
+            raise
+        except Exception as error:
+            raise SetupError(
+                f"The driver {driver!r} is broken: {type(error).__name__}: {error}."
+            ) from error
 
     def close(self) -> None:
         try:
             while self._drivers:
-                with contextlib.suppress(DriverError):
+                # A panel left locked must not hide the error that ended the work.
+                with contextlib.suppress(Exception):
                     self._drivers.pop().release()
         finally:
             while self._ports:

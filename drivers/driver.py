@@ -1,5 +1,6 @@
 """The base of every driver: its settings, and a link that retries and reconnects."""
 
+import contextlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -71,23 +72,41 @@ class Driver(ABC, Generic[SettingsT]):
         """Open the port and identify the instrument."""
         self.talk(lambda: None)
 
-    def talk(self, exchange: Callable[[], _T], attempts: int = ATTEMPTS) -> _T:
+    def talk(self, exchange: Callable[[], _T]) -> _T:
         """Run an exchange with the port to itself, and again if it raises `LinkError`.
 
         A lost port is opened again, and nothing is sent until the same instrument has answered.
         """
         with self.port.turn():
-            for _ in range(attempts):
+            for _ in range(ATTEMPTS):
+                advice = ""  # about the instrument, so of no use while the port will not open
                 try:
                     self.port.open()
+                    advice = self.advice
                     self._identify_if_reopened()
                     return exchange()
                 except LinkError as error:
                     failure = error
-            if attempts >= ATTEMPTS:
-                # An adapter can hang without any error, and only opening it afresh helps.
-                self.port.close()
-        raise LinkError(f"{self.port.name}: {failure} {self.advice}") from failure
+            # An adapter can hang without any error, and only opening it afresh helps.
+            self.port.close()
+        raise LinkError(f"{self.port.name}: {failure} {advice}".rstrip()) from failure
+
+    def send_once(self, command: Callable[[], object], *, is_stop: bool = False) -> float:
+        """Send what is unsafe to repeat blindly, and return when. Read the state afterwards.
+
+        A lost reply does not mean a lost command, so `LinkError` is not raised. A stop goes out
+        even if nobody answers after a reconnection, since the instrument may still hear.
+        """
+        with self.port.turn():
+            with contextlib.suppress(LinkError):
+                self.port.open()
+                try:
+                    self._identify_if_reopened()
+                except LinkError:
+                    if not is_stop:
+                        raise
+                command()
+            return self.port.written_s
 
     def _identify_if_reopened(self) -> None:
         if self._connection == self.port.connection:

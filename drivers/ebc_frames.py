@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 from enum import IntEnum
 
-_STATUS = re.compile(rb"\xfa[\x00-\xef]{17}\xf8")
+_STATUS = re.compile(rb"\xfa[\x00-\xef]{16}.\xf8", re.DOTALL)
 _LARGEST = 240 * 240 - 1
 
 
@@ -54,7 +54,7 @@ def command_frame(command: Command, a: int = 0, b: int = 0, c: int = 0) -> bytes
     if not all(0 <= number <= _LARGEST for number in (a, b, c)):
         raise ValueError(f"An EBC takes numbers from 0 to {_LARGEST}, not {a}, {b} and {c}.")
     body = bytes([Command(command), *divmod(a, 240), *divmod(b, 240), *divmod(c, 240)])
-    return bytes([0xFA, *body, _checksum(body), 0xF8])
+    return bytes([0xFA, *body, _xor(body) % 240, 0xF8])
 
 
 def status_frames(heard: bytes) -> list[Frame]:
@@ -63,7 +63,9 @@ def status_frames(heard: bytes) -> list[Frame]:
     for match in _STATUS.finditer(heard):
         data = match[0]
         info, state = divmod(data[1], 100)
-        if _checksum(data[1:17]) != data[17] or info > 1 or state >= 30:
+        # Some sources give the checksum as the plain XOR, so that is accepted too.
+        xor = _xor(data[1:17])
+        if data[17] not in (xor % 240, xor) or info > 1 or state >= 30:
             continue
         current, voltage, _, _, *setpoints = (data[i] * 240 + data[i + 1] for i in range(2, 16, 2))
         frames.append(
@@ -80,5 +82,5 @@ def status_frames(heard: bytes) -> list[Frame]:
     return frames
 
 
-def _checksum(body: bytes) -> int:
-    return functools.reduce(operator.xor, body) % 240
+def _xor(body: bytes) -> int:
+    return functools.reduce(operator.xor, body)

@@ -44,7 +44,7 @@ class HiokiBt356x(ScpiMeter[ScpiSettings]):
 
     def release(self) -> None:
         if self._was_used:
-            self.talk(lambda: self._tell([":INIT:CONT ON", ":SYST:LOC"]), attempts=1)
+            self.send_once(lambda: self._tell([":INIT:CONT ON", ":SYST:LOC"]))
 
     def read(self) -> Sample:
         time_s, fields = self._measure(":READ?", ":FETC?", READING)

@@ -46,7 +46,7 @@ class Hp34401a(ScpiMeter[HpSettings]):
         return [Channel(ratings=Ratings(12.0), accuracy=accuracy, meter=self, sample_period_s=0.45)]
 
     def release(self) -> None:
-        self.talk(lambda: self._tell(["SYST:LOC"]), attempts=1)
+        self.send_once(lambda: self._tell(["SYST:LOC"]))
 
     def read(self) -> Sample:
         # READ? keeps no copy of its reading, so there would be none to fetch again.

@@ -13,7 +13,15 @@ from .channel import Channel, Ratings, Sample
 from .driver import Driver, Identity, Settings
 from .errors import DeviceError, LinkError
 from .port import Port
-from .steps import check_current, check_voltage, confirmed, is_near, state_of, steps_up
+from .steps import (
+    check_current,
+    check_voltage,
+    confirmed,
+    is_near,
+    off_on_failure,
+    state_of,
+    steps_up,
+)
 
 _RATINGS = Ratings(150.0, 40.0, max_power_w=400.0, min_current_a=0.01, min_voltage_v=1.0)
 _CONSTANT_CURRENT = 1
@@ -97,7 +105,7 @@ class KunkinKp184(Driver[KunkinSettings]):
 
     def release(self) -> None:
         if self._in_battery_mode and not self._status().is_on:
-            self.talk(lambda: self._write(Setpoint.BATTERY_TEST, 0), attempts=1)
+            self.send_once(lambda: self._write(Setpoint.BATTERY_TEST, 0))
 
     def read(self) -> Sample:
         status = self._status()
@@ -125,12 +133,13 @@ class KunkinKp184(Driver[KunkinSettings]):
                 self._in_battery_mode = True
                 self.talk(lambda: self._write(Setpoint.BATTERY_TEST, 1))
         self.talk(lambda: self._write(Setpoint.CURRENT, round(current_a * 1000)))
-        sent_s = self._confirm(
-            Setpoint.INPUT,
-            1,
-            lambda status: status.is_on and is_near(status.current_a, current_a),
-            f"draw {current_a:g} A above {cutoff_v:g} V",
-        )
+        with off_on_failure(self):
+            sent_s = self._confirm(
+                Setpoint.INPUT,
+                1,
+                lambda status: status.is_on and is_near(status.current_a, current_a),
+                f"draw {current_a:g} A above {cutoff_v:g} V",
+            )
         self._started = True
         return sent_s
 
@@ -151,10 +160,11 @@ class KunkinKp184(Driver[KunkinSettings]):
         self, register: Setpoint, value: int, shows: Callable[[Status], bool], task: str
     ) -> float:
         return confirmed(
-            self.clock,
-            lambda: self.talk(lambda: self._write(register, value), attempts=1),
+            self,
+            lambda: self._write(register, value),
             lambda: shows(self._status()),
             f"{self.port.name} does not {task}. Check the cell, the leads and the panel.",
+            is_stop=(register, value) == (Setpoint.INPUT, 0),
         )
 
     def _status(self) -> Status:

@@ -1,51 +1,26 @@
 """One channel of a tester that a register map describes."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from typing import Any
 
+from .blocks import Block, plan_reads
 from .channel import AcSample, Result, Sample
 from .driver import Driver
 from .errors import DeviceError, NoReading
-from .modbus import ModbusLink, Table
+from .modbus import ModbusLink
 from .register_map import RegisterMap
 from .registers import Constant, Number, Register
-from .steps import check_current, check_voltage, confirmed, is_near, state_of, steps_down, steps_up
-
-
-@dataclass
-class _Block:
-    """Registers that one request reads."""
-
-    table: Table
-    address: int
-    count: int
-    parts: dict[str, slice]
-
-
-def _blocks(registers: Mapping[str, Register], index: int, layout: RegisterMap) -> list[_Block]:
-    blocks: list[_Block] = []
-    for name in sorted(
-        registers, key=lambda n: (registers[n].table, registers[n].address_on(index))
-    ):
-        register = registers[name]
-        address = register.address_on(index)
-        last = blocks[-1] if blocks else None
-        if not (
-            last
-            and last.table == register.table
-            and address - (last.address + last.count) <= layout.max_gap
-            and address + register.size - last.address <= layout.max_read
-        ):
-            blocks.append(last := _Block(register.table, address, 0, {}))
-        start = address - last.address
-        last.parts[name] = slice(start, start + register.size)
-        last.count = max(last.count, start + register.size)
-    return blocks
-
-
-def _nearest(value: float, step: float) -> int:
-    return round(value / step)
+from .steps import (
+    check_current,
+    check_voltage,
+    confirmed,
+    is_near,
+    off_on_failure,
+    state_of,
+    steps_down,
+    steps_nearest,
+    steps_up,
+)
 
 
 class MappedChannel:
@@ -61,11 +36,13 @@ class MappedChannel:
         polled: dict[str, Register] = {**self._readings}
         if layout.status:
             polled["status"] = layout.status
-        # The status is read first, so that the counter that comes with an end is the final one,
-        # and the counter last.
+        # In this order, a running sample was taken under load, and an ended one has the last count.
         self._poll_blocks = sorted(
-            _blocks(polled, index, layout),
-            key=lambda block: ("status" not in block.parts, "charge" in block.parts),
+            plan_reads(polled, index, layout),
+            key=lambda block: (
+                block.parts.keys().isdisjoint({"voltage", "current"}),
+                "status" not in block.parts,
+            ),
         )
         self._started = self._charging = self._seen_running = False
 
@@ -111,8 +88,9 @@ class MappedChannel:
         # The limits go first: on some testers, setting the current starts the load.
         self._set(setpoints.cutoff, cutoff_v, steps_up)
         self._set_time_limit(time_limit_s)
-        self._set(setpoints.discharge_current, current_a, _nearest)
-        return self._start(self._map.commands.start_discharge, current_a, charging=False)
+        with off_on_failure(self):
+            self._set(setpoints.discharge_current, current_a, steps_nearest)
+            return self._start(self._map.commands.start_discharge, current_a, charging=False)
 
     def set_current(self, current_a: float) -> float:
         def is_drawn() -> bool:
@@ -125,12 +103,12 @@ class MappedChannel:
             raise DeviceError(f"{self._name} is not discharging, so its current was not changed.")
 
         def send() -> None:
-            self._write(register, register.words(current_a, _nearest))
+            self._write(register, register.words(current_a, steps_nearest))
             self._send(self._map.commands.apply_current)
 
         return confirmed(
-            self._driver.clock,
-            lambda: self._driver.talk(send, attempts=1),
+            self._driver,
+            send,
             is_drawn,
             f"{self._name} does not draw {current_a:g} A. Check its leads and its ratings.",
         )
@@ -149,8 +127,9 @@ class MappedChannel:
         self._set(setpoints.charge_voltage, voltage_v, steps_down)
         self._set(setpoints.end_current, end_current_a, steps_up)
         self._set_time_limit(time_limit_s)
-        self._set(setpoints.charge_current, current_a, _nearest)
-        return self._start(self._map.commands.start_charge, current_a, charging=True)
+        with off_on_failure(self):
+            self._set(setpoints.charge_current, current_a, steps_nearest)
+            return self._start(self._map.commands.start_charge, current_a, charging=True)
 
     def start_test(
         self,
@@ -173,9 +152,10 @@ class MappedChannel:
         self._set_time_limit(None)
         if current_a is not None and setpoints.discharge_current:
             check_current(self._ratings, current_a)
-            self._set(setpoints.discharge_current, current_a, _nearest)
+            self._set(setpoints.discharge_current, current_a, steps_nearest)
         if writes:
-            self._command(writes, lambda: self._is_running(self._poll()[1]), "does not start")
+            with off_on_failure(self):
+                self._command(writes, lambda: self._is_running(self._poll()[1]), "does not start")
             self._started = self._seen_running = True
 
     def read_result(self) -> Result | None:
@@ -187,7 +167,7 @@ class MappedChannel:
         if not (self._map.status and status in self._map.status.ended):
             raise DeviceError(f"{self._name} was stopped before its test had finished.")
         registers = self._map.results.given()
-        words = self._read(_blocks(registers, self._index, self._map))
+        words = self._read(plan_reads(registers, self._index, self._map))
         values = {name: register.value(words[name]) for name, register in registers.items()}
         if missing := [name for name, value in values.items() if value is None]:
             raise NoReading(
@@ -217,7 +197,6 @@ class MappedChannel:
         if counter := self._map.readings.charge:
             most_ah = 1.1 * current_a * (self._driver.clock.now() - began_s + 1) / 3600
             if abs(values["charge"] or 0.0) > most_ah + counter.step * (counter.type != "f32"):
-                self.switch_off()
                 raise DeviceError(
                     f"{self._name} did not zero its charge counter. "
                     "In its map, list the write that clears it ahead of the start command."
@@ -228,10 +207,11 @@ class MappedChannel:
         self, writes: Sequence[Constant], took_effect: Callable[[], bool], failure: str
     ) -> float:
         return confirmed(
-            self._driver.clock,
-            lambda: self._driver.talk(lambda: self._send(writes), attempts=1),
+            self._driver,
+            lambda: self._send(writes),
             took_effect,
             f"{self._name} {failure}. Check the cell, the leads and the register map.",
+            is_stop=writes is self._map.commands.stop,
         )
 
     def _set_time_limit(self, seconds: float | None) -> None:
@@ -264,7 +244,7 @@ class MappedChannel:
         address = register.address_on(self._index)
         self._link.write(register.table, address, words, single=self._map.write_function == 6)
 
-    def _read(self, blocks: Sequence[_Block]) -> dict[str, list[int]]:
+    def _read(self, blocks: Sequence[Block]) -> dict[str, list[int]]:
         def exchange() -> dict[str, list[int]]:
             found = {}
             for block in blocks:

@@ -2,7 +2,7 @@
 
 import math
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from pydantic import Field
 
@@ -12,7 +12,7 @@ from .driver import Driver, Identity, Settings
 from .errors import DeviceError, NoReading
 from .modbus import ModbusLink, Table
 from .port import Port
-from .steps import check_current, check_voltage, confirmed, is_near, state_of
+from .steps import check_current, check_voltage, confirmed, is_near, off_on_failure, state_of
 
 _REMOTE_CONTROL, _INPUT_STATE, _TRIPS = 0x0500, 0x0510, 0x0520
 _COMMAND, _CURRENT, _CUTOFF, _COUNTER = 0x0A00, 0x0A01, 0x0A2E, 0x0A30
@@ -55,6 +55,9 @@ class MaynuoM97(Driver[MaynuoSettings]):
 
     def identify(self) -> Identity:
         code, edition = self._link.read("holding", _MODEL, 2)
+        if code not in _MODELS:
+            # Any Modbus device may have those two registers. Few also have this coil.
+            self._link.read("coil", _INPUT_STATE, 1)
         name, amps, watts = _MODELS.get(code, (f"M97xx (model code {code})", *_LOWEST_RATINGS))
         amps, watts = self.settings.max_current_a or amps, self.settings.max_power_w or watts
         self._ratings = Ratings(150.0, amps, max_power_w=watts, min_current_a=0.01)
@@ -74,7 +77,7 @@ class MaynuoM97(Driver[MaynuoSettings]):
 
     def release(self) -> None:
         if self._locked_panel:
-            self.talk(lambda: self._link.write("coil", _REMOTE_CONTROL, [0]), attempts=1)
+            self.send_once(lambda: self._link.write("coil", _REMOTE_CONTROL, [0]))
 
     def read(self) -> Sample:
         # In this order, a running sample was taken under load, and an ended one has the last count.
@@ -88,7 +91,13 @@ class MaynuoM97(Driver[MaynuoSettings]):
 
     def switch_off(self) -> None:
         self._started = False
-        self._confirm(lambda: self._obey(_INPUT_OFF), lambda: not self._is_on(), "switch off")
+        confirmed(
+            self,
+            lambda: self._obey(_INPUT_OFF),
+            lambda: not self._is_on(),
+            self._fails_to("switch off"),
+            is_stop=True,
+        )
 
     def start_discharge(
         self, current_a: float, cutoff_v: float, time_limit_s: float | None = None
@@ -108,11 +117,13 @@ class MaynuoM97(Driver[MaynuoSettings]):
                 f"{self.port.name} stays in mode {mode}, which has no cut-off, so it was not "
                 "started. Leave any menu that is open on its panel."
             )
-        sent_s = self._confirm(
-            lambda: self._obey(_INPUT_ON),
-            lambda: self._is_on() and self._draws(current_a),
-            f"draw {current_a:g} A above {cutoff_v:g} V",
-        )
+        with off_on_failure(self):
+            sent_s = confirmed(
+                self,
+                lambda: self._obey(_INPUT_ON),
+                lambda: self._is_on() and self._draws(current_a),
+                self._fails_to(f"draw {current_a:g} A above {cutoff_v:g} V"),
+            )
         self._started = True
         return sent_s
 
@@ -126,15 +137,15 @@ class MaynuoM97(Driver[MaynuoSettings]):
             raise DeviceError(
                 f"{self.port.name} is not discharging, so its current was not changed."
             )
-        return self._confirm(
-            send, lambda: self._draws(current_a) or not self._is_on(), f"draw {current_a:g} A"
+        return confirmed(
+            self,
+            send,
+            lambda: self._draws(current_a) or not self._is_on(),
+            self._fails_to(f"draw {current_a:g} A"),
         )
 
-    def _confirm(
-        self, send: Callable[[], None], took_effect: Callable[[], bool], task: str
-    ) -> float:
-        failure = f"{self.port.name} does not {task}. Check the cell, the leads and the panel."
-        return confirmed(self.clock, lambda: self.talk(send, attempts=1), took_effect, failure)
+    def _fails_to(self, task: str) -> str:
+        return f"{self.port.name} does not {task}. Check the cell, the leads and the panel."
 
     def _check_trips(self) -> None:
         trips = self.talk(lambda: self._link.read("coil", _TRIPS, len(_TRIP_NAMES)))

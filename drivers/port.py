@@ -55,11 +55,13 @@ class Port:
         self.clock = clock
         self.is_network = is_network(name)
         self.connection = 0  # rises each time that the port is opened
+        self.written_s = 0.0  # when bytes last went out
         self._stream: Stream | None = None
         self._far_end: FarEnd | None = None
         self._written = self._received = 0
         self._heard_s = self._quiet_from_s = 0.0
         self._owed_reply = False
+        self._unexplained = b""  # the last bytes heard since a valid reply
         self._lock = threading.Lock()
 
     @contextmanager
@@ -103,12 +105,15 @@ class Port:
             data = self._read(max(left_s, 0.0))
             heard += data
             if data and (reply := parse(heard)) is not None:
+                self._unexplained = b""
                 return reply
             if not data or left_s <= 0:
                 break
         if heard:
             raise LinkError(f"Got {show(heard)}, which is not a valid reply.")
-        raise LinkError(f"Got nothing in {timeout_s:g} s at {self.line}.")
+        line = "" if self.is_network else f" at {self.line}"
+        earlier = f", but earlier {show(self._unexplained)}" if self._unexplained else ""
+        raise LinkError(f"Got nothing in {timeout_s:g} s{line}{earlier}.")
 
     def write(self, data: bytes) -> None:
         self._trace("sent", data)
@@ -118,6 +123,7 @@ class Port:
             self.close()
             raise
         self._written += len(data)
+        self.written_s = self.clock.now()
         if self._far_end:
             self._far_end.handle(self._written)
 
@@ -169,7 +175,7 @@ class Port:
             raise
         if data:
             self._received += len(data)
-            self._heard_s = self.clock.now()
+            self._heard_s, self._unexplained = self.clock.now(), data
             self._trace("received", data)
         return data
 

@@ -1,5 +1,6 @@
 """A register map: a Modbus tester described in TOML, with no code."""
 
+import itertools
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -188,9 +189,18 @@ class RegisterMap(_Table):
         for register in filter(None, [*read, *self.written()]):
             if register.address_on(self.channels - 1) + register.size > 0x10000:
                 raise ValueError(f"register {register.address:#06x} runs past 0xffff")
-        own = [self.readings.voltage, *(self.commands.stop[-1:])]
-        if self.channels > 1 and not all(register.stride for register in own):
-            raise ValueError("give the stride from one channel's registers to the next's")
+        own = [self.readings.voltage, self.readings.current, self.readings.charge, self.status]
+        own += [*self.results.given().values(), *self.written()]
+        owners: dict[tuple[str, int], int] = {}
+        for register, index in itertools.product(filter(None, own), range(self.channels)):
+            for address in range(
+                register.address_on(index), register.address_on(index) + register.size
+            ):
+                if (other := owners.setdefault((register.table, address), index)) != index:
+                    raise ValueError(
+                        f"channels {other + 1} and {index + 1} share {address:#06x}: "
+                        "give the stride from one channel's registers to the next's"
+                    )
         for register in self.written():
             if register.table not in ("holding", "coil"):
                 raise ValueError(f"{register.address:#06x} is written, so is holding or coil")

@@ -5,7 +5,7 @@ import struct
 from collections.abc import Callable, Sequence
 from typing import Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from .errors import DeviceError
 
@@ -74,6 +74,13 @@ class Number(Register):
     scale: float = Field(default=1.0, gt=0, allow_inf_nan=False)
     over_range: float | None = Field(default=None, description="The number that means no reading")
 
+    @field_validator("unit")
+    @classmethod
+    def _as_listed(cls, unit: str) -> str:
+        """Any case will do, since nothing here is measured in mega-anything."""
+        plain = unit.strip().casefold().translate({ord("ω"): "ohm", ord("μ"): "u", ord("°"): ""})
+        return next((known for known in _FACTORS if known.casefold() == plain), unit)
+
     @property
     def step(self) -> float:
         """What a count of one stands for, in V, A, Ah, mOhm, s or degrees."""
@@ -84,7 +91,8 @@ class Number(Register):
         if self.over_range is not None and list(words) == self.pack(self.over_range):
             return None
         number = self.unpack(words)
-        return number * self.step if math.isfinite(number) else None
+        # Ten digits hold any register's number, without the product's binary dust.
+        return float(f"{number * self.step:.10g}") if math.isfinite(number) else None
 
     def words(self, value: float, count: Callable[[float, float], int]) -> list[int]:
         """`count` rounds a value to whole steps."""

@@ -2,12 +2,12 @@
 
 import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import Any
 
-from .channel import Ratings, State
-from .clock import Clock
-from .driver import ATTEMPTS
-from .errors import DeviceError, LinkError
+from .channel import Output, Ratings, State
+from .driver import ATTEMPTS, Driver
+from .errors import DeviceError, DriverError
 
 _RESPONSE_S = 3.0
 _RECHECK_S = 0.1
@@ -48,26 +48,41 @@ def steps_down(value: float, step: float) -> int:
     return math.floor(round(value / step, 6))
 
 
+def steps_nearest(value: float, step: float) -> int:
+    return round(value / step)
+
+
 def is_near(measured_a: float, wanted_a: float) -> bool:
     """Whether a load is drawing its set current, allowing for a poor ammeter."""
     return abs(abs(measured_a) - wanted_a) <= 0.03 * wanted_a + 0.03
 
 
 def confirmed(
-    clock: Clock, send: Callable[[], object], took_effect: Callable[[], bool], failure: str
+    driver: Driver[Any],
+    command: Callable[[], object],
+    took_effect: Callable[[], bool],
+    failure: str,
+    *,
+    is_stop: bool = False,
 ) -> float:
-    """Send a command until the device's state shows its effect. Return when it was sent.
-
-    A lost reply does not mean a lost command, so the state is read before sending again.
-    """
+    """Send a command until the device's state shows its effect. Return when it was sent."""
+    clock = driver.clock
     for _ in range(ATTEMPTS):
-        sent_s = clock.now()
-        with contextlib.suppress(LinkError):
-            send()
-            sent_s = clock.now()
+        sent_s = driver.send_once(command, is_stop=is_stop)
         deadline_s = clock.now() + _RESPONSE_S
         while not (done := took_effect()) and clock.now() < deadline_s:
             clock.sleep(_RECHECK_S)
         if done:
             return sent_s
     raise DeviceError(failure)
+
+
+@contextlib.contextmanager
+def off_on_failure(output: Output) -> Iterator[None]:
+    """A start that could not be confirmed may have happened all the same."""
+    try:
+        yield
+    except DriverError:
+        with contextlib.suppress(DriverError):
+            output.switch_off()
+        raise

@@ -1,6 +1,5 @@
 """ZKETECH EBC testers. They stream their state, and acknowledge nothing."""
 
-import contextlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -13,7 +12,15 @@ from .driver import ATTEMPTS, Driver, Identity, Settings
 from .ebc_frames import Command, Frame, Phase, command_frame, status_frames
 from .errors import DeviceError, LinkError
 from .port import Port
-from .steps import check_current, check_voltage, is_near, state_of, steps_down, steps_up
+from .steps import (
+    check_current,
+    check_voltage,
+    is_near,
+    off_on_failure,
+    state_of,
+    steps_down,
+    steps_up,
+)
 
 _PERIOD_S = 2.0
 _BYTE_GAP_S = 0.01
@@ -99,7 +106,7 @@ class ZketechEbc(Driver[EbcSettings]):
     def release(self) -> None:
         # Disconnecting may stop a test, such as one started on the panel.
         if not self._may_be_on:
-            self._send(Command.DISCONNECT)
+            self.send_once(lambda: self._write(command_frame(Command.DISCONNECT)))
 
     def read(self) -> Sample:
         frame = self._fresh_frame()
@@ -170,7 +177,6 @@ class ZketechEbc(Driver[EbcSettings]):
                 return False
             ours = (frame.mode, frame.setpoints) == (mode, setpoints)
             if frame.phase is Phase.RUNNING and not ours:
-                self.switch_off()
                 raise DeviceError(
                     f"{self.port.name} was given {setpoints} in mode {mode}, but ran "
                     f"{frame.setpoints} in mode {frame.mode}, so it was stopped. Check its ratings."
@@ -189,7 +195,10 @@ class ZketechEbc(Driver[EbcSettings]):
             if before.setpoints is None or before.phase is Phase.RUNNING:
                 before = self._fresh_frame()
         was = (before.mode, before.setpoints or setpoints, before.counter)
-        sent_s = self._command((command, *setpoints), has_begun, "does not start, or ends at once")
+        with off_on_failure(self):
+            sent_s = self._command(
+                (command, *setpoints), has_begun, "does not start, or ends at once"
+            )
         self._started = True
         return sent_s
 
@@ -197,17 +206,13 @@ class ZketechEbc(Driver[EbcSettings]):
         self, fields: tuple[Command, *tuple[int, ...]], shows: Callable[[Frame], bool], failure: str
     ) -> float:
         """Commands are sometimes lost, so each is repeated until the frames show its effect."""
+        frame = command_frame(*fields)
         for _ in range(ATTEMPTS):
+            sent_s = self.send_once(lambda: self._write(frame), is_stop=fields[0] is Command.STOP)
             self._may_be_on = True
-            with contextlib.suppress(LinkError):
-                self._send(*fields)
-            sent_s = self.clock.now()
             if any(shows(self._fresh_frame()) for _ in range(_FRAMES_TO_RESPOND)):
                 return sent_s
         raise DeviceError(f"{self.port.name} {failure}. Check the cell and its leads.")
-
-    def _send(self, command: Command, *numbers: int) -> None:
-        self.talk(lambda: self._write(command_frame(command, *numbers)), attempts=1)
 
     def _write(self, frame: bytes) -> None:
         if self.port.is_network:  # a network keeps no gaps
@@ -223,7 +228,13 @@ class ZketechEbc(Driver[EbcSettings]):
             self.port.discard()
             return self._next_frame()
 
-        return self.talk(exchange)
+        frame = self.talk(exchange)
+        # The cable stays plugged into the computer when its other end is moved to another tester.
+        if (model := _model(frame.model_code)).name != self.identity.model:
+            raise DeviceError(
+                f"{self.port.name} was an {self.identity} and is now an {model.name}."
+            )
+        return frame
 
     def _next_frame(self) -> Frame:
         frame = self.port.expect(_last_frame, self.settings.timeout_s)

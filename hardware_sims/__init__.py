@@ -13,5 +13,15 @@ from .cell import Cell
 from .device import Device
 from .faults import Faults
 from .sensor import HiddenError
+from .serving import SimulationError, serve
 
-__all__ = ["SIMULATORS", "Cell", "Device", "Faults", "HiddenError", "SimBench"]
+__all__ = [
+    "SIMULATORS",
+    "Cell",
+    "Device",
+    "Faults",
+    "HiddenError",
+    "SimBench",
+    "SimulationError",
+    "serve",
+]

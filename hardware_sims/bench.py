@@ -53,7 +53,7 @@ class SimBench:
 
     def add(
         self,
-        driver: str,
+        driver: str | type[Device],
         *,
         error: HiddenError = "seeded",
         bus: Device | None = None,
@@ -63,16 +63,17 @@ class SimBench:
     ) -> Device:
         """Add the instrument that a driver talks to, on a new port or on that of `bus`.
 
-        `options` go to its simulator: `channels`, `model`, `address` and so on.
+        A `Device` class serves for one that is not built in. `options` go to its simulator:
+        `channels`, `model`, `address` and so on.
         """
-        if driver not in SIMULATORS:
+        if isinstance(driver, str) and driver not in SIMULATORS:
             raise ValueError(f"There is no simulator {driver!r}, only {', '.join(SIMULATORS)}.")
         if pty and not self._server:
             raise ValueError("A pty is served only at a given speed, not in virtual time.")
         with self.clock.lock:
             number = sum(len(endpoint.devices) for endpoint in self._endpoints.values())
             setup = Setup(self.clock, f"{self._seed} {number}", error)
-            device = SIMULATORS[driver](setup, **options)
+            device = (SIMULATORS[driver] if isinstance(driver, str) else driver)(setup, **options)
             if bus:
                 device.port, endpoint = bus.port, self._endpoints[bus.port]
             elif pty:

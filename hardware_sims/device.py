@@ -114,7 +114,10 @@ class Device(ABC):
         if self.is_silent:
             return
         at_s = self.clock.now() if at_s is None else at_s
-        parts = self.faults.spoil(reply, self._fault_rng) if self.faults else [(0.0, reply)]
+        parts = [(0.0, reply)]
+        if self.faults:
+            # Modbus TCP has no CRC because TCP itself checks. A plain socket stands for a cable.
+            parts = self.faults.spoil(reply, self._fault_rng, is_checked=self.scheme == "tcp")
         self._output.extend((at_s + delay_s, part) for delay_s, part in parts)
 
     def _sensor(self, limits: Sequence[Limit]) -> Sensor:

@@ -16,11 +16,15 @@ class Faults:
     noise: float = 0.0  # stray bytes ahead of the reply
     late_s: float = 1.5
 
-    def spoil(self, reply: bytes, rng: random.Random) -> list[tuple[float, bytes]]:
-        """The parts that arrive, each with its delay."""
+    def spoil(
+        self, reply: bytes, rng: random.Random, is_checked: bool
+    ) -> list[tuple[float, bytes]]:
+        """The parts that arrive, each with its delay. A checked link drops what is damaged."""
         if rng.random() < self.dropped:
             return []
         if rng.random() < self.corrupt:
+            if is_checked:
+                return []
             flipped = bytearray(reply)
             flipped[rng.randrange(len(reply))] ^= 1 << rng.randrange(8)
             reply = bytes(flipped)
