@@ -1,6 +1,7 @@
 """Packs that were grouped by other means, read from a table."""
 
 import re
+from itertools import pairwise
 from pathlib import Path
 
 from slb_station.errors import InputError
@@ -13,6 +14,7 @@ _HEADINGS = {
     "id": {"id", "cell", "cellid", "serial", "barcode", "zelle", "zellenid", "编号", "电芯编号"},
     "pack": {"pack"},
 }
+_NO_GROUP = r"\W*|spare|none|n/?a"
 _HEADER_WITHIN = 20
 _EXAMPLE = "Give it the columns `group` and `id`, with a row for each cell."
 
@@ -33,17 +35,27 @@ def read_grouping(
         raise InputError(f"{path}: this is neither a plan nor a table of groups. {_EXAMPLE}")
 
     packs: dict[str, dict[str, list[str]]] = {}
-    for line, fields in rows:
+    grouped = []
+    for number, (line, fields) in enumerate(rows):
         row = {name: fields[at] if at < len(fields) else "" for name, at in columns.items()}
         group = id_key(row["group"])
+        group = "" if re.fullmatch(_NO_GROUP, group) else group
         if group and not row["id"]:
             raise InputError(f"{path}, line {line}: a row of group {row['group']} has no cell ID.")
         if group:
+            grouped.append(number)
             packs.setdefault(id_key(row.get("pack", "")), {}).setdefault(group, []).append(
                 row["id"]
             )
     if not packs:
         raise InputError(f"{path}: no cell is in a group. {_EXAMPLE}")
+    gaps = {after - before for before, after in pairwise(grouped)}
+    lone = all(len(group) == 1 for groups in packs.values() for group in groups.values())
+    if lone and len(gaps) == 1 and gaps != {1}:
+        raise InputError(
+            f"{path}: each group is named on one row only, as merged cells leave it. Fill in the "
+            "group on every cell's row, or take out the rows of spares."
+        )
     return [
         [groups[name] for name in sorted(groups, key=id_order)]
         for groups in (packs[name] for name in sorted(packs, key=id_order))

@@ -15,7 +15,9 @@ def _say_packs(packs: Sequence[Pack | None]) -> None:
     for number, pack in enumerate(packs, 1):
         if pack is None:
             continue
+        sizes = "/".join(map(str, sorted({len(group) for group in pack.groups})))
         figures = [
+            f"{len(pack.groups)}S{sizes}P",
             amount(pack.nominal_voltage_v, "V"),
             f"{at_least(pack.worst_energy_wh, 'Wh')} in the worst case",
         ]

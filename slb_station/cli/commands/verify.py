@@ -94,7 +94,7 @@ def _of_table(
     from slb_station.readers.load import load_cells
 
     # The options describe the file that holds the readings.
-    sheet, encoding = (None, None) if cells else (options["sheet"], options["encoding"])
+    sheet, encoding = (None, None) if cells else (options.get("sheet"), options.get("encoding"))
     packs = read_grouping(path, sheet=sheet, encoding=encoding)
     sizes = sorted(map(len, packs[0]))
     shape = {"topology": f"{len(sizes)}S{sizes[len(sizes) // 2]}P"}
@@ -102,5 +102,7 @@ def _of_table(
     requirements = requirements_from(flags, **({} if stated else shape))
     inventory = load_cells(cells or path, chemistry=requirements.chemistry, **options)
     for note in inventory.notes:
-        terminal.tell(note)
+        # Read as a table of cells, it has no use for its own column of groups.
+        if cells or not note.startswith("Columns not used"):
+            terminal.tell(note)
     return verify_packs(packs, inventory, requirements)

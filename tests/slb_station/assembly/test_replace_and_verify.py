@@ -167,7 +167,7 @@ def test_groups_made_by_other_means_are_checked_in_the_worst_case():
 
 def test_a_table_of_groups_is_verified_against_a_lot(planned, cli, tmp_path):
     planned(cells=exact(**FOUR, E=(1, 1)))
-    table = "My pack\r\n\r\nCell ID;Group No.\r\na;2\r\nB;10\r\nC;2\r\nD;10\r\nE;\r\n"
+    table = "My pack\r\n\r\nCell ID;Group No.\r\na;2\r\nB;10\r\nC;2\r\nD;10\r\nE;spare\r\n"
     (tmp_path / "groups.csv").write_text(table, encoding="utf-16", newline="")
     command = ["verify", "groups.csv", "--cells", "lot.db", "--chemistry", "lfp", "--json"]
     assert cli(*command, "--energy", "1280Wh").json["packs"][0]["groups"] == [
@@ -176,6 +176,13 @@ def test_a_table_of_groups_is_verified_against_a_lot(planned, cli, tmp_path):
     ]
     assert [cli(*command, "--energy", wh).code for wh in ("1280Wh", "1281Wh")] == [0, 1]
     assert cli(*command, "--topology", "4S1P").code == 1
+
+
+def test_merged_group_cells_are_not_taken_for_a_smaller_pack(cli, tmp_path):
+    (tmp_path / "groups.csv").write_text("group,id,capacity_ah\n1,A,100\n,B,100\n2,C,100\n,D,100\n")
+    done = cli("verify", "groups.csv", "--chemistry", "lfp")
+    assert done.code == 2
+    assert "merged cells" in done.err
 
 
 def test_placement_csv_verifies_by_itself(planned, cli):
