@@ -189,8 +189,8 @@ class RegisterMap(_Table):
         for register in filter(None, [*read, *self.written()]):
             if register.address_on(self.channels - 1) + register.size > 0x10000:
                 raise ValueError(f"register {register.address:#06x} runs past 0xffff")
-        own = [self.readings.voltage, self.readings.current, self.readings.charge, self.status]
-        own += [*self.results.given().values(), *self.written()]
+        own: list[Register | None] = [self.status, *self.results.given().values(), *self.written()]
+        own += [self.readings.voltage, self.readings.current, self.readings.charge]
         owners: dict[tuple[str, int], int] = {}
         for register, index in itertools.product(filter(None, own), range(self.channels)):
             for address in range(

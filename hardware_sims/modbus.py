@@ -86,13 +86,14 @@ class ModbusDevice(Device):
             raise Refusal(ILLEGAL_FUNCTION)
         if len(data) < 4:
             raise Refusal(ILLEGAL_VALUE)
-        address, number = struct.unpack_from(">HH", data)
+        address, number = int.from_bytes(data[:2]), int.from_bytes(data[2:4])
         if function not in (5, 6) and not 1 <= number <= self.max_registers:
             raise Refusal(ILLEGAL_VALUE)
         if function == 1:
             size = (number + 7) // 8
-            bits: int = sum(self._read_coil(address + i) << i for i in range(number))
-            bits |= self.padding_bits >> number << number
+            bits = self.padding_bits >> number << number
+            for i in range(number):
+                bits |= self._read_coil(address + i) << i
             return bytes([size]) + bits.to_bytes(size, "little")
         if function in (3, 4):
             return bytes([2 * number]) + self._read_registers(address, number)
