@@ -1,10 +1,9 @@
 """What a scan of 32 channels at one sample a second costs in processor time and memory.
 
-Run it as `python benchmarks/scan_load.py`. It takes about three minutes.
+Run it as `python benchmarks/scan_load.py`. It takes two to three minutes.
 """
 
-import json
-import subprocess
+import multiprocessing
 import sys
 import tempfile
 import time
@@ -18,7 +17,7 @@ from slb_station.hardware_sims import Cell, SimBench
 
 CHANNELS = 32
 WARM_UP_S, TIMED_S = 5.0, 30.0
-HOURS = 5
+HOURS = 4
 
 
 def _bench(port: str, settings: dict[str, Any]) -> dict[str, Any]:
@@ -29,9 +28,17 @@ def _bench(port: str, settings: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def _serve(pipe: Any) -> None:
+    with SimBench(speed=1) as sim:
+        tester = sim.add("modbus-map", channels=CHANNELS)
+        for channel in range(1, CHANNELS + 1):
+            tester.put(channel, Cell(soc=0.5))
+        pipe.send((tester.port, tester.settings))
+        pipe.recv()
+
+
 def processor_load(folder: Path) -> None:
     """In real time, with the simulator in a process of its own so that it is not counted."""
-    serve = ["simulate", "modbus-map", "--set", f"channels={CHANNELS}", "--json"]
     marks: list[tuple[float, float]] = []
     seen: set[tuple[str, float]] = set()
 
@@ -42,23 +49,20 @@ def processor_load(folder: Path) -> None:
             running = (c for c in now.channels if c.sample and c.sample.current_a)
             seen.update((c.channel, c.sample.time_s) for c in running if c.sample and marks[1:])
 
-    command = [sys.executable, "-m", "slb_station", *serve]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as simulator:
-        try:
-            assert simulator.stdout
-            text = ""
-            while not (line := simulator.stdout.readline()).startswith("}") and line:
-                text += line
-            port = json.loads(text + line)["port"]
-            began = time.monotonic()
-            report = scan(
-                folder / "load.db",
-                _bench(port, {"map": "simulated-tester", "channels": CHANNELS}),
-                progress=watch,
-                cancel=lambda: time.monotonic() > began + WARM_UP_S + TIMED_S,
-            )
-        finally:
-            simulator.terminate()
+    context = multiprocessing.get_context("spawn")
+    ours, theirs = context.Pipe()
+    simulator = context.Process(target=_serve, args=(theirs,), daemon=True)
+    simulator.start()
+    bench = _bench(*ours.recv())
+    began = time.monotonic()
+    report = scan(
+        folder / "load.db",
+        bench,
+        progress=watch,
+        cancel=lambda: time.monotonic() > began + WARM_UP_S + TIMED_S,
+    )
+    ours.send("done")
+    simulator.join()
     assert not report.problems, report.problems
     wall_s, processor_s = (marks[-1][i] - marks[0][i] for i in (0, 1))
     print(

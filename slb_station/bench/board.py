@@ -26,6 +26,7 @@ class Board:
         self._rows = dict.fromkeys(channels, ("starting", ""))
         self._samples: dict[str, Sample | None] = dict.fromkeys(channels)
         self._alarms = dict.fromkeys(channels, False)
+        self._placed = {name: threading.Event() for name in channels}
         self._at_work = dict.fromkeys(channels, False)
 
     def stopping(self) -> bool:
@@ -47,6 +48,13 @@ class Board:
 
     def sampled(self, channel: str, sample: Sample | None) -> None:
         self._samples[channel] = sample
+
+    def pass_turn(self, channel: str) -> None:
+        """Let the channels after this one number their cells."""
+        self._placed[channel].set()
+
+    def turns_before(self, channel: str) -> list[threading.Event]:
+        return list(self._placed.values())[: list(self._placed).index(channel)]
 
     def set_at_work(self, channel: str, at_work: bool) -> None:
         self._at_work[channel] = at_work

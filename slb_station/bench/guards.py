@@ -97,7 +97,14 @@ class Guards:
                 "or a contact is open"
             )
 
-    def check_full(self, sample: Sample) -> None:
+    def check_full(self, sample: Sample, resumed: Run | None = None) -> None:
+        # A cell that has given a little can creep back over the usual mark.
+        begun_v = resumed.voltage_v if resumed and resumed.step == "discharge" else None
+        if begun_v and sample.voltage_v < max(begun_v, min(self._ocv(98), self.max_v - MARGIN_V)):
+            raise Spoiled(
+                "its discharge was interrupted, and this channel cannot charge. "
+                "Charge it fully, then scan it again"
+            )
         if sample.voltage_v < self.full_v:
             raise Spoiled(
                 f"it rests at {sample.voltage_v:.3f} V, under the {self.full_v:.3f} V of a full "

@@ -69,12 +69,19 @@ def at_rest(rig: Rig, sample: Sample, with_resistance: bool = True) -> list[Read
 def capacity(rig: Rig, recipe: Recipe, charged: bool, before: steps.Pulse | None = None) -> Reading:
     """Discharge a full cell. The charge that a DCIR test took from it `before` counts too."""
     run = steps.discharge(rig, recipe.discharge_a)
+    if before:
+        run = replace(run, samples=joined(before.drawn, run.samples), commanded_s=before.started_s)
+    return capacity_from(rig, run, charged)
+
+
+def capacity_from(rig: Rig, run: steps.Discharge, charged: bool) -> Reading:
+    """Return the reading of a discharge from full that has been done."""
     reading = measure.capacity(
-        joined(before.drawn, run.samples) if before else run.samples,
+        run.samples,
         rig.channel.accuracy,
         rig.guards.bench.cells.limits,
         charged=charged,
-        started_s=before.started_s if before else run.commanded_s,
+        started_s=run.commanded_s,
         temperature=room_temperature(rig.guards.bench),
     )
     return _signed(rig, reading, rig.holder)

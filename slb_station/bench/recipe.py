@@ -11,7 +11,7 @@ from slb_station.drivers import Channel
 from slb_station.errors import InputError
 
 # On the LFP plateau a week's leakage moves the voltage too little to read.
-_STORAGE_PCT = {"lfp": 15.0}
+_STORAGE_PCT = {"lfp": 22.0}
 _USUAL_STORAGE_PCT = 50.0
 
 
@@ -32,6 +32,11 @@ class Recipe:
     @property
     def draws_current(self) -> bool:
         return bool(self.tests - {Test.SELF_DISCHARGE})
+
+
+def usual_storage_pct(chemistry: str) -> float:
+    """Return the state of charge at which cells are left for their self-discharge."""
+    return _STORAGE_PCT.get(chemistry, _USUAL_STORAGE_PCT)
 
 
 def _programme(channel: Channel) -> frozenset[Test]:
@@ -67,7 +72,7 @@ def make_recipe(bench: Bench, holder: Holder, tests: Sequence[Test]) -> Recipe:
         low_a = currents.pick("dcir_low_current", high_a / 5)
         if low_a >= high_a:
             raise currents.error(f"dcir_low_current ({low_a:g} A) must be under {high_a:g} A.")
-    storage = wanted.storage_charge or _STORAGE_PCT.get(bench.cells.limits.name, _USUAL_STORAGE_PCT)
+    storage = wanted.storage_charge or usual_storage_pct(bench.cells.limits.name)
     return Recipe(chosen, programme, discharge_a, charge_a, end_a, low_a, high_a, storage)
 
 

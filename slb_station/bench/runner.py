@@ -132,6 +132,7 @@ def _board(wiring: Wiring, cancel: Callable[[], bool] | None) -> Board:
     board = Board(wiring.names, cancel)
     for name in set(wiring.names) - {holder.name for holder in wiring.holders}:
         board.show(name, "instrument fault")
+        board.pass_turn(name)
     for fault in wiring.faults:
         board.add_problem(Problem(Trouble.INSTRUMENT, "", "", fault))
     for warning in wiring.warnings:
@@ -211,8 +212,10 @@ def _report(
         cut_short = wiring.faults or any(worker.has_more_to_do for worker in workers.values())
         # A list or a count that is run again must know which cells it has been through.
         if not (cut_short and operator.repeats):
-            _forget(lot, wiring, (run for run in ours if not run.stages))
-        if any(Test.SELF_DISCHARGE in worker.tests for worker in workers.values()):
+            _forget(lot, wiring, (run for run in ours if not (run.stages or run.may_be_on)))
+        if not board.stop.is_set() and any(
+            Test.SELF_DISCHARGE in worker.tests for worker in workers.values()
+        ):
             due = due_dates(lot.cells(), bench)
     except InputError as error:
         board.add_problem(Problem(Trouble.LOT, "", "", str(error)))

@@ -61,7 +61,7 @@ class _Step:
 
         Each of `left` is the distance to a limit at the last sample but one, and at the last.
         """
-        wait_s = min(self.rig.period_s, 2 * self._wait_s)
+        wait_s = min(self.rig.period_s, 4 * self._wait_s)
         if len(self.recent) > 1:
             apart_s = self.recent[-1].time_s - self.recent[-2].time_s
             for was, now in left:
@@ -101,6 +101,7 @@ class Discharge:
 
     samples: Samples
     commanded_s: float
+    emptied: bool
 
 
 def discharge(rig: Rig, current_a: float, up_to_ah: float = math.inf) -> Discharge:
@@ -125,9 +126,9 @@ def discharge(rig: Rig, current_a: float, up_to_ah: float = math.inf) -> Dischar
                 continue
             step.pace(*_falling_to(step.recent, cutoff_v), up_to_ah=up_to_ah)
     after = step.finish()
-    if step.trace.charge_ah < up_to_ah:
+    if emptied := step.trace.charge_ah < up_to_ah:
         rig.guards.check_emptied(after)
-    return Discharge(step.trace.samples(), commanded_s)
+    return Discharge(step.trace.samples(), commanded_s, emptied)
 
 
 def charge(rig: Rig, current_a: float, end_a: float, up_to_ah: float = math.inf) -> None:

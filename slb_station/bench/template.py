@@ -4,7 +4,9 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import get_args
 
+from slb_station.bench.recipe import usual_storage_pct
 from slb_station.bench.settings import VERSION, CellSettings
 from slb_station.chemistry import Chemistry, get_chemistry
 from slb_station.drivers import SetupError, load_driver
@@ -50,7 +52,7 @@ def _cells(chemistry: Chemistry | None, capacity: str | None) -> str:
 
 
 def _tests(given: Mapping[str, object], chemistry: Chemistry | None) -> str:
-    storage = "15%" if chemistry is None or chemistry.name == "lfp" else "50%"
+    storage = f"{usual_storage_pct(chemistry.name if chemistry else 'lfp'):g}%"
     lines = [
         _line(key, given.get(key), usual, why)
         for key, usual, why in (
@@ -116,7 +118,8 @@ def _instrument(instrument: NewInstrument) -> str:
         _line("port", instrument.port, "COM3", "a device, or a URL such as socket://host:502"),
     ]
     for key, about in driver.settings_model.model_fields.items():
-        usual = "" if about.is_required() or about.default is None else about.default
+        blank = 1 if int in (about.annotation, *get_args(about.annotation)) else ""
+        usual = blank if about.is_required() or about.default is None else about.default
         why = " ".join((about.description or "").split())
         lines.append(_line(key, instrument.settings.get(key), usual, why))
     return "\n".join([*lines, _OWN_KEYS])

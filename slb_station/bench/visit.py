@@ -12,6 +12,7 @@ from slb_station.bench.journal import Journal
 from slb_station.bench.recipe import Recipe
 from slb_station.bench.report import Problem, Trouble, describe
 from slb_station.bench.rig import Rig, Stopped
+from slb_station.bench.trace import joined
 from slb_station.drivers import DriverError, Sample
 from slb_station.lot.cell import Cell
 from slb_station.lot.reading import Outcome, Quantity, Reading
@@ -19,14 +20,15 @@ from slb_station.lot.runs import Run
 
 _CAPACITY, _STORAGE, _PROGRAMME, _DCIR = "capacity", "storage", "programme", "dcir"
 _LAST_REST_S = 15.0
+_LEAD_IN_PCT = 10.0
 _DCIR_SOC_PCT = 50.0
 """Where the OCV curve is flattest, so that the charge drawn by the step adds least to it."""
 
 
 def note_interruption(rig: Rig, journal: Journal, run: Run) -> None:
-    """Record the test that a crash cut short. The output is off by now."""
+    """Record the test that a crash cut short."""
     void = procedures.void(rig, _quantity(run.stages), "The scan was interrupted.")
-    journal.record(replace(run, may_be_on=False), [void])
+    journal.record(replace(run, may_be_on=rig.holder.name in rig.board.alarms()), [void])
 
 
 def _quantity(stages: Sequence[str]) -> Quantity:
@@ -92,7 +94,7 @@ class Visit:
             if stages:
                 rig.guards.check_start(sample, charging=bool(self._recipe.charge_a))
             if _CAPACITY in stages and not self._recipe.charge_a:
-                rig.guards.check_full(sample)
+                rig.guards.check_full(sample, resumed)
         except Spoiled:
             self._record(readings, ())
             raise
@@ -134,7 +136,7 @@ class Visit:
                 if self._run.step != "idle":
                     self._record([self._void(why)], left, quietly=True)
                 raise
-            self._record(readings, left[1:])
+            self._record(readings, self._run.stages[1:])
         if self.drew_current:
             self._leave()
         return True
@@ -208,12 +210,30 @@ class Visit:
         return procedures.programme(self._rig, self._recipe)
 
     def _dcir(self) -> list[Reading]:
+        if _CAPACITY in self._run.stages:
+            return self._dcir_within_capacity()
         if _STORAGE in self._run.stages:
             self._bring_to(_DCIR_SOC_PCT)
         sample = self._rest(self._bench.tests.rest if self.drew_current else 0.0)
         soc_pct = self._soc_pct or measure.soc_at(sample.voltage_v, self._bench.cells.limits)
+        if not _LEAD_IN_PCT <= soc_pct <= 100 - _LEAD_IN_PCT / 5:
+            self._rig.board.warn("DCIR reads high on a cell that is nearly full or nearly empty.")
         self._begin("discharge", "DCIR step")
-        reading, self._pulse = procedures.dcir(self._rig, self._recipe, soc_pct)
+        return [procedures.dcir(self._rig, self._recipe, soc_pct)[0]]
+
+    def _dcir_within_capacity(self) -> list[Reading]:
+        """Take the DCIR a little way into the discharge, below the steep top of the OCV curve."""
+        rig, recipe = self._rig, self._recipe
+        self._begin("discharge", "discharging")
+        lead_in_ah = self._bench.cells.capacity * _LEAD_IN_PCT / 100
+        lead_in = steps.discharge(rig, recipe.discharge_a, lead_in_ah)
+        if lead_in.emptied:
+            self._soc_pct, self._run = 0.0, replace(self._run, stages=(_CAPACITY,))
+            return [procedures.capacity_from(rig, lead_in, charged=False)]
+        rig.show("DCIR step")
+        reading, pulse = procedures.dcir(rig, recipe, 100 - _LEAD_IN_PCT)
+        drawn = joined(lead_in.samples, pulse.drawn)
+        self._pulse = replace(pulse, drawn=drawn, started_s=lead_in.commanded_s)
         return [reading]
 
     def _leave(self) -> None:

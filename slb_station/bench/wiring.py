@@ -1,5 +1,6 @@
 """Opening a bench: each channel claimed, switched off, and paired with its voltmeter."""
 
+import logging
 from dataclasses import dataclass, field, replace
 from datetime import date
 
@@ -16,6 +17,8 @@ from slb_station.drivers import (
     State,
 )
 from slb_station.errors import InputError
+
+_log = logging.getLogger(__name__)  # not structlog's, which would leave the traceback out
 
 
 @dataclass(frozen=True)
@@ -80,8 +83,11 @@ def open_bench(bench: Bench, connections: Connections, claims: Claims) -> Wiring
             opened |= {(instrument.name, holder.number): holder for holder in holders}
         except SetupError as error:
             raise InputError(f"{bench.where}: instrument {instrument.name}: {error}") from None
-        except DriverError as error:
-            wiring.faults.append(f"{instrument.name}: {error}")
+        except InputError:
+            raise
+        except Exception as error:
+            cause = str(error) if isinstance(error, DriverError) else unforeseen(error)
+            wiring.faults.append(f"{instrument.name}: {cause}")
             wiring.unreached[_place(bench, instrument, 1)] = instrument.name
     pairs = bench.voltmeters()
     alive = {name for name, _ in opened}
@@ -106,6 +112,15 @@ def open_bench(bench: Bench, connections: Connections, claims: Claims) -> Wiring
                 voltmeter = opened[pairs[key]] if key in pairs else None
                 wiring.holders.append(replace(holder, voltmeter=voltmeter))
     return wiring
+
+
+def unforeseen(error: Exception) -> str:
+    """Describe a bug, most likely a third party's driver's, which must not stop other channels."""
+    _log.debug("unforeseen error", exc_info=error)
+    return (
+        f"its driver, or slb-station, failed ({type(error).__name__}: {error}). "
+        "Run it again with --verbose, and report the traceback."
+    )
 
 
 def _stated(bench: Bench, instrument: InstrumentSettings) -> list[int]:

@@ -10,6 +10,7 @@ from slb_station.bench.report import Problem, Trouble
 from slb_station.bench.rig import Rig, Stopped
 from slb_station.bench.seat import Seat
 from slb_station.bench.visit import Visit, note_interruption
+from slb_station.bench.wiring import unforeseen
 from slb_station.drivers import DriverError, Sample, State
 from slb_station.errors import InputError
 from slb_station.lot.cell import id_key
@@ -18,6 +19,7 @@ from slb_station.lot.runs import Run, forget_runs
 _QUICK_LOOK_S = 0.1
 _LOOK_S = 1.0
 _QUICK_WAIT_S = 60.0
+_TURN_S = 10.0
 
 
 class Worker:
@@ -65,12 +67,16 @@ class Worker:
         except InputError as error:
             ended = "the lot cannot be written"
             self._problem(Trouble.LOT, str(error))
+        except Exception as error:
+            ended = "instrument fault"
+            self._problem(Trouble.INSTRUMENT, unforeseen(error))
         except BaseException as error:
             ended = "stopped"
             self._board.fail(error)
         self.has_more_to_do |= ended != "done"
         if ended != "done":
             self._rig.show(ended)
+        self._board.pass_turn(self._name)
         self._give_up(ended)
 
     def _problem(self, kind: Trouble, reason: str) -> None:
@@ -107,6 +113,7 @@ class Worker:
                 raise _HostError(error) from None
             if answer is not Answer.NOT_YET:
                 return answer if isinstance(answer, str) else None
+            self._board.pass_turn(self._name)
             # The cell may well be changed before its ID comes.
             self._seat.look()
             self._rig.pause(self._look_s)
@@ -198,7 +205,13 @@ class Worker:
                 f"{resumed.voltage_v:.3f} V before the interruption. Check that it is the same "
                 "cell, then scan it again"
             )
+        if cell_id is None:
+            # Numbers follow the channels' order, so that they are easy to write on the cells.
+            deadline_s = rig.clock.now() + _TURN_S
+            for turn in self._board.turns_before(self._name):
+                rig.clock.wait(turn.wait, deadline_s - rig.clock.now())
         cell = self._journal.admit(cell_id, self._name)
+        self._board.pass_turn(self._name)
         self._cell_id = cell.id
         visit = Visit(rig, self._recipe, self._journal, cell)
         self._board.set_at_work(self._name, True)

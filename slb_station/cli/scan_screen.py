@@ -18,7 +18,8 @@ from slb_station.cli.terminal import printable, say, say_table, tell
 from slb_station.lot.reading import Quantity
 
 _HEADINGS = ("Channel", "Cell", "Volts", "Amps", "Ah", "Doing")
-_HELP = "Scan or type each ID. + numbers the cell; Enter alone retires the channel."
+_END_KEY = "Ctrl-Z" if sys.platform == "win32" else "Ctrl-D"
+_HELP = f"Scan or type an ID. +: number it. Enter: skip the channel. {_END_KEY}: no more cells."
 _LOG_EVERY_S = 60.0
 _MOST_IDS = 12
 
@@ -130,7 +131,9 @@ def say_readings(stored: Sequence[Stored]) -> None:
             found[entry.reading.quantity] = figures(entry.reading)
     quantities = [q for q in Quantity if any(q in found for found in cells.values())]
     if cells:
-        rows = ([name, *(found.get(q, "") for q in quantities)] for name, found in cells.items())
+        rows = (
+            [name, *(found.get(q, "") for q in quantities)] for name, found in sorted(cells.items())
+        )
         say_table([["Cell", *(quantity.label for quantity in quantities)], *rows])
 
 
@@ -146,7 +149,7 @@ def say_due(dates: Sequence[Due], every_id: bool = False) -> None:
     in_order = sorted(dates, key=lambda due: (heading(due), due.time))
     for (when, visit, meter), group in groupby(in_order, heading):
         cells = list(group)
-        ids = [due.cell_id for due in cells]
+        ids = sorted(due.cell_id for due in cells)
         if len(ids) > _MOST_IDS and not every_id:
             ids[_MOST_IDS:] = [f"and {len(ids) - _MOST_IDS} more (--due lists them)"]
         if when != "now":

@@ -20,8 +20,6 @@ NUM_RETESTED = 3
 _CHANNELS = 8
 _DAY_S = 86400.0
 _FIRST_VOLTAGE_DAY, _SECOND_VOLTAGE_DAY = 10, 40
-# The steep end of the LFP curve, where a month's leakage shows best.
-_TESTS = {"storage_charge": "9%"}
 _AT_REST = ["self-discharge"]
 _TESTER = {"map": "simulated-tester", "channels": _CHANNELS}
 
@@ -29,14 +27,13 @@ TESTER_BENCH = bench_text(
     [NewInstrument("tester", "modbus-map", "socket://127.0.0.1:5020", _TESTER)],
     CHEMISTRIES["lfp"],
     "100Ah",
-    _TESTS,
 )
 EBC_BENCH = bench_text(
     [NewInstrument("ebc", "zketech-ebc", "COM3")],
     CHEMISTRIES["lfp"],
     "100Ah",
     # Its 1 mV steps are too coarse for these cells' DCIR.
-    {"run": ["capacity"], **_TESTS},
+    {"run": ["capacity"]},
 )
 
 

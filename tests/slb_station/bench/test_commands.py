@@ -133,6 +133,7 @@ def test_ids_come_from_a_pipe_or_are_numbered(live, cli, stdin, ids):
     write(live)
     done = cli("scan", "lot.db", "--quick", "--json", stdin=stdin)
     assert done.code == 0 and sorted(reading["id"] for reading in done.json["readings"]) == ids
+    assert [live.reading(name, Quantity.VOLTAGE).channel for name in ids] == ["1", "2"][-len(ids) :]
     assert sorted(due["id"] for due in cli("scan", "lot.db", "--due", "--json").json["due"]) == ids
 
 

@@ -90,6 +90,12 @@ def test_the_same_call_carries_on_and_skips_no_step(bench, cells, hours):
     assert cell.soc == pytest.approx(0.5, abs=0.02)
 
 
+def test_a_load_does_not_carry_on_a_discharge_from_a_cell_that_still_looks_full(bench):
+    bench.add("maynuo-m97", small_cell(1.0))
+    bench.scan(["A"], cancel=bench.after(300))
+    assert "interrupted" in bench.scan(["A"]).problems[0].reason and not bench.reading("A")
+
+
 def test_a_finished_cell_is_not_numbered_again_when_the_scan_carries_on(bench):
     bench.add("modbus-map", small_cell(capacity_ah=0.5), small_cell())
     bench.scan(cancel=bench.after(4 * HOUR))

@@ -43,10 +43,23 @@ def test_dcir_is_taken_at_half_charge_and_the_cell_is_left_at_its_storage_charge
     bench.scan(["A"])
     dcir = bench.reading("A", Quantity.DCIR)
     assert dcir.conditions["soc_pct"] == 50 and holds(dcir, 0.6)
-    assert device.cell().soc == pytest.approx(0.15, abs=0.015)
+    assert device.cell().soc == pytest.approx(0.22, abs=0.015)
     assert bench.reading("A", Quantity.VOLTAGE).value == pytest.approx(
         device.cell().voltage(), abs=0.002
     )
+
+
+@pytest.mark.parametrize("capacity_ah", [90, 6])
+def test_a_load_takes_the_dcir_below_the_steep_top_of_the_curve(bench, capacity_ah):
+    """At the very top it would read 0.93 mΩ. A cell that ends before then still gets a capacity."""
+    bench.content["cells"] = LFP
+    cell = Cell(capacity_ah=capacity_ah, dcir_mohm=0.55, soc=1.0)
+    bench.add("maynuo-m97", cell)
+    assert not bench.scan(["A"]).problems and bench.reading("A").value == pytest.approx(
+        capacity_ah, rel=0.01
+    )
+    dcir = bench.reading("A", Quantity.DCIR)
+    assert dcir.value == pytest.approx(0.55, rel=0.05) if capacity_ah > 10 else dcir is None
 
 
 def test_a_tester_with_its_own_programme_gives_both_results(bench):

@@ -11,6 +11,7 @@ from scan_bench import HOUR, LFP, Workbench, holds, small_cell, true_capacity_ah
 from slb_station.bench import rig
 from slb_station.bench.report import Trouble
 from slb_station.bench.runner import scan
+from slb_station.drivers import load_driver
 from slb_station.errors import InputError, InstrumentError
 from slb_station.hardware_sims import Cell, Faults, SimBench
 from slb_station.lot.reading import Quantity
@@ -203,6 +204,27 @@ def test_faults_on_the_wire_end_in_a_right_reading_or_a_recorded_fault(tmp_path,
 
 class Boom(Exception):
     pass
+
+
+def test_a_bug_in_one_driver_ends_its_channel_switched_off_and_no_other(bench, monkeypatch):
+    def read(_):
+        raise Boom
+
+    buggy = bench.add("maynuo-m97", full_cell())
+    bench.add("modbus-map", small_cell())
+    bench.clock.after(HOUR, lambda: monkeypatch.setattr(load_driver("maynuo-m97"), "read", read))
+    (problem,) = bench.scan(["A", "B"]).problems
+    assert problem.kind is Trouble.INSTRUMENT and "Boom" in problem.reason
+    assert not buggy.is_on() and bench.reading("B") and not bench.reading("A")
+
+
+def test_loads_on_one_bus_run_side_by_side(bench):
+    cells = [full_cell(), full_cell()]
+    first = bench.add("maynuo-m97", cells[0], name="one")
+    bench.add("maynuo-m97", cells[1], name="two", address=2, bus=first)
+    began_s = bench.clock.now()
+    assert not bench.scan(["A", "B"]).problems and bench.clock.now() - began_s < 5 * HOUR
+    assert all(holds(bench.reading(name), true_capacity_ah(cells[0], 0.5)) for name in "AB")
 
 
 @pytest.mark.parametrize("error", [Boom, KeyboardInterrupt, InputError])
