@@ -27,9 +27,11 @@ def cancel_plan(path: str | Path) -> Cancelled:
     folder = plan_folder(path)
     plan = load_plan(folder)
     freed, warning = [], ""
-    if plan.source and Path(plan.source).exists():
-        freed = free_all(Path(plan.source), plan.id)
-    elif plan.source:
+    # The same request gives the same ID, so the marks may be those of a twin that was built.
+    source = plan.source if (folder / PROGRESS_FILE).exists() else None
+    if source and Path(source).exists():
+        freed = free_all(Path(source), plan.id)
+    elif source:
         warning = (
             f"{plan.source} is not there, so no cell was freed in it. If it has moved, run "
             f"`slb-station cancel SOURCE --plan-id {plan.id}`."

@@ -15,6 +15,8 @@ from slb_station.reports.placement import Placement, chemistry_of
 from slb_station.reports.record import JoinCheck
 
 FRESH_FOR = timedelta(hours=24)
+_AFTER_TEST = "voltage just after a test"
+"""The method under which `scan` stores a voltage that is still relaxing."""
 _OVERFULL_V = 0.05
 _MOST_NAMED = 4
 
@@ -47,6 +49,8 @@ def resting(placed: Placement, cell: Cell | None, steps: Sequence[Step], now: da
         if taken is None or taken > now + timedelta(minutes=10):
             doubt = "dated in the future" if taken else "undated"
             found, taken = Resting(reading.value, reading.value, f"stale ({doubt})"), None
+        elif reading.method == _AFTER_TEST:
+            found = Resting(reading.value, reading.value, "unsettled (taken just after a test)")
     for step in steps:
         if step.cells.get(placed.label) == placed.cell.id and (not taken or step.time >= taken):
             if step.kind == "recheck":

@@ -52,6 +52,9 @@ def mend(
     """
     plan = build.plan
     named = list(dict.fromkeys(_cell_named(build, name) for name in names))
+    # A cell that another plan has placed is sound, and must not be set aside under that pack.
+    theirs = {id_key(c.id) for c in build.stock.inventory() if c.used_in not in ("", plan.id)}
+    named = [name for name in named if id_key(name) not in theirs]
     cells = _without(build, named, reason)
     screening = screen(cells, plan.requirements, plan_id=plan.id)
     eligible = {id_key(cell.id) for cell in screening.cells}

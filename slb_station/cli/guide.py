@@ -41,6 +41,7 @@ def run_guide(out: Path) -> None:
             if not guide.hear(line):
                 break
     except KeyboardInterrupt:
+        say()
         guide.say_goodbye()
         raise
     guide.say_goodbye()
@@ -127,6 +128,8 @@ class _Guide:
             )
         say("Scan or type any cell's ID. `slots` goes slot by slot; `help` lists the rest.")
         self.follow_up()
+        if self.finished:
+            say("For another pack, plan again with another --out.")
 
     def prompt(self) -> str:
         asks = []

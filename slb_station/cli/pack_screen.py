@@ -43,7 +43,7 @@ def say_verification(result: Verification) -> None:
 def say_mending(mending: Mending) -> None:
     """Print what to do at the bench, or why nothing will do."""
     for cell_id, reason in mending.lost.items():
-        say(f"{cell_id} is out: {reason}.")
+        say(f"{cell_id} is out ({reason}).")
     if mending.plan is None:
         say(
             "No spare and no regrouping keeps every limit. That is proved. Add cells to the "

@@ -67,7 +67,7 @@ def replace(
         terminal.tell("Nothing was changed (--dry-run).")
     elif mending.plan and mending.moves:
         terminal.tell(
-            f"The plan is now revision {revision(mending.plan)}: print its sheet and record again."
+            f"The plan is now revision {revision(mending.plan)}: earlier printouts are out of date."
             "\nCheck a new cell's voltage before you join it: "
             f"`slb-station assemble {shell_word(build.folder)} --guide`."
         )

@@ -6,7 +6,8 @@ import pytest
 from built_plans import AWKWARD_IDS, some_cells
 
 from slb_station import Quantity, Reading, make_cell
-from slb_station.assembly.build import Build
+from slb_station.assembly.build import Build, Refused
+from slb_station.bench.due import AFTER_TEST
 from slb_station.lot.store import Lot
 
 SOURCES = pytest.mark.parametrize("source", ["lot.db", "cells.csv"])
@@ -81,7 +82,7 @@ def test_a_cell_that_another_plan_has_taken_is_refused(planned, tmp_path, source
     plan.write_bytes(plan.read_bytes().replace(b"0123abcd", b"ffff0000"))
     ours, rival = Build(tmp_path / "pack"), Build(tmp_path / "rival")
     rival.place("C001")
-    with pytest.raises(Exception, match=r"already used in a pack \(plan ffff0000\)"):
+    with pytest.raises(Refused, match=r"already used in a pack \(plan ffff0000\)"):
         ours.place("C001")
     assert len(ours.empty()) == 4
 
@@ -112,6 +113,25 @@ def test_stale_voltages_do_not_clear_a_group(planned, guide, hours_ago, why):
     said = guide("C001", "C002")
     assert why in said
     assert "may be joined" not in said
+
+
+def test_a_voltage_that_is_still_relaxing_does_not_count(planned, guide):
+    path = planned()
+    rest(path, {"C001": 3.3})
+    with Lot(path) as lot:
+        lot.add_reading(
+            "C002", Reading(Quantity.VOLTAGE, 3.3, time=datetime.now(UTC), method=AFTER_TEST)
+        )
+    said = guide("C001", "C002", "3.301")
+    assert said.index("C002 (G1-2) is unsettled") < said.index("G1 may be joined")
+
+
+def test_cancelling_an_unbuilt_twin_leaves_the_built_pack_its_cells(planned, guide, used, cli):
+    source = planned()
+    shutil.copytree("pack", "twin")
+    guide("C001")
+    assert cli("cancel", "twin").code == 0
+    assert used(source) == ["C001"]
 
 
 def test_a_voltage_from_before_a_capacity_test_is_stale(planned, guide):

@@ -88,6 +88,17 @@ def test_no_repair_leaves_the_plan_and_a_later_spare_mends_it(planned, cli):
     assert load_plan("pack").packs[0].groups[0] == ["F", "B"]
 
 
+def test_replacing_a_cell_that_another_plan_took_leaves_it_to_that_plan(planned, cli):
+    source = planned()
+    with Lot(source) as lot:
+        lot.mark_used(["C001", "C005"], "other")
+    assert cli("replace", "pack", "C001").code == 0
+    assert load_plan("pack").packs[0].groups[0] == ["C006", "C002"]
+    assert [(c.used_in, c.set_aside) for c in load_cells(source) if c.id == "C001"] == [
+        ("other", "")
+    ]
+
+
 def test_a_dry_run_or_an_unknown_cell_changes_nothing(planned, cli, tmp_path):
     planned(source="cells.csv")
     files = {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
