@@ -157,8 +157,9 @@ class Guards:
         fall_a = max(amps[-2] - amps[-1], 0.0) if len(amps) > 1 else 0.0
         ends_a = 1.1 * end_a + _CURRENT_FLOOR_A / 2 + 2 * fall_a
         tapered = not last or (last[-1].voltage_v >= self.max_v - MARGIN_V and amps[-1] <= ends_a)
-        # The taper of a small cell can be over between two samples.
-        tapered |= after.voltage_v >= self.max_v - _TAPERED_V
+        # Where the curve is steep, the whole taper can fall between two samples.
+        near_v = max(_TAPERED_V, self._ocv(100) - self._ocv(99.7))
+        tapered |= after.voltage_v >= self.max_v - near_v
         if not tapered or after.voltage_v < self.full_v - (MARGIN_V if last else 0.0):
             raise Spoiled(
                 f"the charge stopped at {after.voltage_v:.3f} V before the cell was full. "

@@ -63,12 +63,14 @@ class Rig:
         deadline_s = self.clock.now() + (
             _UNGUARDED_LINK_PATIENCE_S if unguarded else _LINK_PATIENCE_S
         )
+        has_failed = False
         while True:
             try:
                 return ask()
             except LinkError as error:
-                if self.clock.now() >= deadline_s:
+                if has_failed and self.clock.now() >= deadline_s:
                     raise
+                has_failed = True
                 _log.info("no reply", channel=self.holder.name, error=str(error))
             self.pause(_RETRY_S)
 

@@ -114,6 +114,8 @@ class Worker:
             if answer is not Answer.NOT_YET:
                 return answer if isinstance(answer, str) else None
             self._board.pass_turn(self._name)
+            if self._seat.occupant is None:
+                self._rig.show("free", "")
             # The cell may well be changed before its ID comes.
             self._seat.look()
             self._rig.pause(self._look_s)

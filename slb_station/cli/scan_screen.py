@@ -19,7 +19,7 @@ from slb_station.lot.reading import Quantity
 
 _HEADINGS = ("Channel", "Cell", "Volts", "Amps", "Ah", "Doing")
 _END_KEY = "Ctrl-Z" if sys.platform == "win32" else "Ctrl-D"
-_HELP = f"Scan or type an ID. +: number it. Enter: skip the channel. {_END_KEY}: no more cells."
+_HELP = f"Scan or type an ID. +: number it. Enter: skip the channel. {_END_KEY}: no more."
 _LOG_EVERY_S = 60.0
 _MOST_IDS = 12
 

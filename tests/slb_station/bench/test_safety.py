@@ -126,6 +126,12 @@ def test_a_charge_that_is_stopped_on_the_panel_is_not_followed_by_a_discharge(be
     assert device.cell().delivered_ah == 0
 
 
+def test_a_taper_that_falls_between_two_samples_still_counts_as_a_full_charge(bench):
+    bench.content["cells"] = LFP | {"capacity": "280Ah"}
+    bench.add("modbus-map", *(Cell(115, 1.04, soc=0.1 + n / 400) for n in range(6)))
+    assert not bench.scan(tests=CAPACITY).problems
+
+
 def test_a_charge_that_never_ends_is_stopped_by_the_charge_limit(bench):
     cell = small_cell(0.1, capacity_ah=50)
     device = bench.add("zketech-ebc", cell)
