@@ -1,5 +1,6 @@
 """How `cells` and `import` print."""
 
+import json
 from collections.abc import Sequence
 
 from slb_station.cli import terminal
@@ -32,6 +33,12 @@ def _measured(record: Record, quantity: Quantity) -> str:
     if quantity is Quantity.SELF_DISCHARGE and bound is not None:
         return f"< {bound:.3g}"
     return _figure(record[quantity], record[quantity.band_name])
+
+
+def say_listing_json(records: Sequence[Record], rest: Record) -> None:
+    """Print one JSON object with a cell on each line, which is far quicker than indenting each."""
+    lines = ",".join(f"\n    {json.dumps(record)}" for record in records)
+    print(f'{{\n  "cells": [{lines}\n  ],{json.dumps(rest, indent=2)[1:]}', flush=True)
 
 
 def say_cells(records: Sequence[Record]) -> None:

@@ -23,7 +23,7 @@ DcirBand = Annotated[
 ]
 Chemistry = Annotated[
     str | None,
-    typer.Option(metavar="NAME", help="lfp, nmc, nca, lmo, lco or lto. Wins over a column."),
+    typer.Option(metavar="NAME", help="lfp, nmc, nca, lmo, lco or lto, for cells that name none."),
 ]
 
 

@@ -3,10 +3,11 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import zip_longest
 
 from slb_station.lot.cell import Rejected
 from slb_station.readers.fields import JOINED, MEASURED
-from slb_station.readers.frame import is_data, named_fields
+from slb_station.readers.frame import is_data, named_fields, shape_of
 from slb_station.readers.headings import fold
 from slb_station.readers.mapping import Mapping
 from slb_station.readers.sheet import Row
@@ -39,10 +40,6 @@ def is_total(text: str) -> bool:
     return could_be and bool(_TOTAL.fullmatch(fold(text)))
 
 
-def _shape(text: str) -> str:
-    return re.sub(r"[^\W\d]+", "a", re.sub(r"\d+", "9", text))
-
-
 class _Sorter:
     def __init__(self, mapping: Mapping) -> None:
         ids = mapping.get("id")
@@ -61,9 +58,21 @@ class _Sorter:
 
     def is_labelled_total(self, row: Row) -> bool:
         if cell_id := self.id_of(row):
-            return is_total(cell_id)
-        skipped = () if self.ids else self.details
-        return any(is_total(text) for n, text in enumerate(row.fields) if n not in skipped)
+            is_described = any(row.at(n) for n in self.details) and not row.after_gap
+            return is_total(cell_id) and not (is_described and self._fills_like_a_cell(row))
+        labels = [n for n, text in enumerate(row.fields) if is_total(text)]
+        if self.ids or not labels or not self.measured:
+            return bool(labels)
+        # Without IDs, the label may be a grade, or belong to a summary beside the table.
+        first = min(column.index for column in self.measured)
+        between = row.fields[labels[0] + 1 : first]
+        is_before = labels[0] <= first and not (len(between) > 1 and between[0] and not between[-1])
+        is_after = labels[0] == len(row.fields) - 1 == first + 1
+        return labels[0] not in self.details and (is_before or is_after)
+
+    def _fills_like_a_cell(self, row: Row) -> bool:
+        above = self.body.rows[-1].fields if self.body.rows else []
+        return sum(map(bool, row.fields)) >= sum(map(bool, above)) > 0 and len(self.details) > 1
 
     def is_unlabelled_total(self, row: Row, is_apart: bool) -> bool:
         """Whether its first reading is the sum of those above, or, standing apart, their mean."""
@@ -86,12 +95,12 @@ class _Sorter:
         rows = self.body.rows
         if not cell_id:
             return False
-        self._shapes.update(_shape(self.id_of(r)) for r in rows[self._shapes.total() :])
-        if _shape(cell_id) in self._shapes:
+        self._shapes.update(shape_of(self.id_of(r)) for r in rows[self._shapes.total() :])
+        if shape_of(cell_id) in self._shapes:
             lengths = {len(self.id_of(r)) for r in rows[-20:]}
             return self.readings(row) > 0 or len(cell_id) in lengths
         numbered = sum(count for shape, count in self._shapes.items() if "9" in shape)
-        is_label = "9" not in _shape(cell_id) and numbered > 0.9 * len(rows)
+        is_label = "9" not in shape_of(cell_id) and numbered > 0.9 * len(rows)
         usual = min(map(self.readings, rows[-5:]))
         is_full = self.readings(row) >= max(usual, 1)
         return is_full and not (is_label or after_total or _GROUP.fullmatch(fold(cell_id)))
@@ -105,24 +114,29 @@ class _Sorter:
     def leave_out(self, row: Row, why: str) -> None:
         self.body.others.append(Rejected(self.id_of(row), f"line {row.line}: {why}"))
 
+    def _heads_a_table(self, row: Row, is_apart: bool) -> bool:
+        if not self.header or any(map(str.isdigit, self.id_of(row))) or is_data(row):
+            return False
+        fields = named_fields(row)
+        return len(fields) > 1 and not fields.isdisjoint(MEASURED) and (is_apart or "id" in fields)
+
+    def _repeats_the_header(self, row: Row) -> bool:
+        ours = self.header.fields if self.header else []
+        pairs = zip_longest(map(fold, ours), map(fold, row.fields), fillvalue="")
+        return all(own.startswith(text) and bool(own) == bool(text) for own, text in pairs)
+
     def sort(self, rows: list[Row]) -> Body:
         body, is_apart, after_total, other_table = self.body, False, False, 0
-        own_headings = self.header and [fold(text) for text in self.header.fields if text]
         for at, row in enumerate(rows):
             is_apart |= row.after_gap and bool(body.rows)
             is_last = at >= len(rows) - 8
             readings = self.readings(row)
-            if not readings and self.header and len(named_fields(row)) > 1 and not is_data(row):
-                headings = [fold(text) for text in row.fields if text]
-                if len(headings) == len(own_headings or ()) and all(
-                    own.startswith(text)
-                    for own, text in zip(own_headings or (), headings, strict=True)
-                ):
-                    other_table, is_apart, after_total = 0, False, False
-                    continue
-                if named_fields(row) & set(MEASURED) and not any(map(str.isdigit, self.id_of(row))):
-                    other_table = row.line
-                    continue
+            if not readings and self._repeats_the_header(row):
+                other_table, is_apart, after_total = 0, False, False
+                continue
+            if not readings and self._heads_a_table(row, is_apart):
+                other_table = row.line
+                continue
             if other_table:
                 self.leave_out(row, f"it is under other headings (line {other_table})")
             elif self.is_labelled_total(row) or (

@@ -21,6 +21,16 @@ _MAX_QUOTED_LINES = 100
 _DECORATION = re.compile(r"\s*(```.*|[-=+|: ]*[-=]{3}[-=+|: ]*)")
 
 
+def _unguarded(text: str) -> str:
+    """Return a field without the marks that other programs add to keep it text in a spreadsheet."""
+    if text[:1] in ("'", "="):
+        if text[0] == "'" and text[1:2] in tuple("=+-@0") and not text.endswith("'"):
+            text = text[1:]
+        elif text.startswith('="') and text.endswith('"') and text.count('"') == 2:
+            text = text[2:-1]
+    return tidy(text)
+
+
 def _split_at_spaces(line: str) -> list[str]:
     """Split a typed line, keeping a unit with the number or name before it."""
     fields: list[str] = []
@@ -49,7 +59,8 @@ def _split_quoted(lines: list[str], at: int, separator: str) -> tuple[list[str],
     taken = lines[at : at + reader.line_num]
     if len(taken) > 1:
         # A quote that is never closed, or a ditto mark, must not swallow the rows below it.
-        usual = max(lines[at - 1].count(separator) if at else 0, 1)
+        beside = lines[max(at - 1, 0) : at] + lines[at + len(taken) : at + len(taken) + 1]
+        usual = max([1, *(line.count(separator) for line in beside)])
         whole_rows = all(line.count(separator) >= usual for line in taken[:2])
         if whole_rows or sum(line.count('"') for line in taken) % 2:
             return lines[at].split(separator), 1
@@ -153,7 +164,7 @@ def _as_list(lines: list[str], sample: list[str]) -> list[Row] | None:
         # Rows of one short length may be a table, whose columns are for the user to name.
         if 0 in lengths or max(lengths) < 3 or (len(lengths) == 1 and max(lengths) < 5):
             return None
-    rows = []
+    rows: list[Row] = []
     for number, line in enumerate(lines, 1):
         check_extent(len(rows) + max(line.count(mark) for mark in ", ;\t") // 2, 1, "The list")
         if (texts := _listed(line)) is None:
@@ -198,7 +209,7 @@ def split_text(text: str, where: str, options: ReadOptions) -> Sheet:
     for line, raw in _records(lines, separator):
         if line % 20_000 == 0:
             options.report(f"Reading {where}: line {line:,} of {len(lines):,}")
-        fields = list(map(tidy, raw))
+        fields = list(map(_unguarded, raw))
         if any(fields):
             rows.append(Row(line, fields, after_gap))
         after_gap = not any(fields)

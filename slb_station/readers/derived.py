@@ -90,7 +90,8 @@ def with_self_discharge(loaded: Loaded, options: ReadOptions) -> Loaded:
         return loaded
     from slb_station import measure
 
-    notes, cells = [], list(loaded.cells)
+    notes: list[str] = []
+    cells = list(loaded.cells)
     volts = sorted(pair[0].value or 0 for pair in pairs if pair)
     # Only the 4.2 V chemistries rest above LFP's full charge, and they share one curve.
     implied = get_chemistry("nmc") if volts[len(volts) // 2] > get_chemistry("lfp").max_v else None

@@ -1,6 +1,8 @@
 """Finding a table on a sheet: its headings, and the rows below them."""
 
+import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
@@ -28,7 +30,8 @@ class Column:
 
     def at(self, row: Row) -> str:
         """Return its text in a row."""
-        return self.constant or row.at(self.index)
+        fields = row.fields
+        return self.constant or (fields[self.index] if self.index < len(fields) else "")
 
     def restrict(self, rows: list[Row]) -> None:
         """Have it judged on these rows alone."""
@@ -92,6 +95,16 @@ class Frame:
         return f"--column {name}={named}" + (f":{unit}" if unit else "")
 
 
+def decimal_marks(columns: Iterable[Column]) -> set[str]:
+    """Return the decimal marks that the numbers in these columns show beyond doubt."""
+    return {n.decimal_mark for c in columns for n in c.numerals.values() if not n.unclear} - {""}
+
+
+def shape_of(text: str) -> str:
+    """Return the pattern of an ID: `a-9` for `AB-12`."""
+    return re.sub(r"[^\W\d]+", "a", re.sub(r"\d+", "9", text))
+
+
 def is_data(row: Row) -> bool:
     """Whether a row holds values, and so is no header."""
     filled = [text for text in row.fields[:200] if text]
@@ -101,7 +114,7 @@ def is_data(row: Row) -> bool:
 
 def named_fields(row: Row) -> set[str]:
     """Return the fields that a row would name if it were a header."""
-    meanings = (meaning_of(text) for text in row.fields if text and not text[0].isdigit())
+    meanings = (meaning_of(text) for text in row.fields if text and not is_number(text))
     return {meaning.field for meaning in meanings if meaning.field}
 
 
@@ -120,8 +133,9 @@ def _stacked(upper: Row, lower: Row) -> Row:
         group = upper.at(n) or (group if below else "")
         both = f"{group} {below}".strip()
         own, joined = meaning_of(below), meaning_of(both)
-        is_whole = own.field and not unit_name(below) and repeats[below] == 1
-        adds = upper.at(n) and own.field in MEASURED and joined.field == "rated_capacity"
+        is_whole = own.field not in (None, "date") and not unit_name(below) and repeats[below] == 1
+        is_rated = upper.at(n) and own.field in MEASURED and joined.field == "rated_capacity"
+        adds = is_rated or (joined.field == own.field and joined.unit != own.unit)
         headings.append(below if is_whole and not adds else both)
     return Row(upper.line, headings)
 
@@ -132,6 +146,22 @@ def _merit(row: Row, chosen: set[str]) -> int:
     return weight + 3 * sum(fold(text) in chosen for text in row.fields if text)
 
 
+def _numbered(row: Row) -> list[bool]:
+    return [is_number(row.at(n)) for n in range(40)]
+
+
+def _first_cell(rows: list[Row]) -> int:
+    """Return where the cells start: at the first numbers, or at untested cells just above them."""
+    first = next((n for n, row in enumerate(rows[: 2 * _HEADER_ROWS]) if is_data(row)), 0)
+    while (
+        first
+        and "9" in (shape := shape_of(rows[first].at(0)))
+        and shape_of(rows[first - 1].at(0)) == shape
+    ):
+        first -= 1
+    return first
+
+
 def _find_header(rows: list[Row], chosen: set[str]) -> int | None:
     """Return the row that names the most fields, and has the table's values below it."""
     top = rows[: 2 * _HEADER_ROWS]
@@ -139,6 +169,10 @@ def _find_header(rows: list[Row], chosen: set[str]) -> int | None:
     best, best_merit = None, (False, 0)
     for at, row in enumerate(top[:_HEADER_ROWS]):
         if holds_data[at] or (at and not holds_data[at - 1] and best == at - 1 and _is_units(row)):
+            continue
+        if any(_numbered(row)) and any(
+            _numbered(r) == _numbered(row) for r in top[at + 1 : at + 4]
+        ):
             continue
         above, below = sum(holds_data[:at]), sum(holds_data[at:])
         # A title has one field, where the values below it have several.
@@ -152,10 +186,9 @@ def _find_header(rows: list[Row], chosen: set[str]) -> int | None:
     if best is not None or True not in holds_data:
         return best
     # Headings in unknown words: text that stands right above numbers.
-    first = holds_data.index(True)
-    numeric = [n for n, text in enumerate(top[first].fields) if is_number(text)]
-    above_row = top[first - 1]
-    is_over_numbers = first and not is_blank(above_row.at(numeric[-1]))
+    first, fields = _first_cell(top), top[holds_data.index(True)].fields
+    numeric = [n for n, text in enumerate(fields) if is_number(text)]
+    is_over_numbers = first and not is_blank(top[first - 1].at(numeric[-1]))
     return first - 1 if is_over_numbers else None
 
 
@@ -195,8 +228,7 @@ def find_frame(sheet: Sheet, choices: dict[str, Choice]) -> Frame:
     chosen = {fold(c.column) for c in choices.values() if not c.column.isdecimal()} - {"", "none"}
     at = _find_header(rows, {name for name in chosen if len(name) > 1})
     if at is None:
-        first = next((n for n, row in enumerate(rows[:_HEADER_ROWS]) if is_data(row)), 0)
-        return Frame(sheet, None, rows[first:])
+        return Frame(sheet, None, rows[_first_cell(rows) :])
     header, below = rows[at], rows[at + 1 :]
     above = rows[at - 1] if at and not header.after_gap else Row(0, [])
     if sum(map(bool, above.fields)) > 1 or (any(above.fields) and not above.fields[0]):

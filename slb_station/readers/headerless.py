@@ -2,11 +2,13 @@
 
 import re
 from collections import Counter
+from collections.abc import Collection
 from itertools import pairwise, product
 from statistics import median
 
 from slb_station.chemistry import find_chemistry
-from slb_station.readers.frame import Column
+from slb_station.readers.frame import Column, decimal_marks
+from slb_station.readers.headings import meaning_of
 from slb_station.readers.mapping import Mapping
 from slb_station.readers.plausible import is_plausible, scaled
 from slb_station.readers.unit_names import measures, units_of
@@ -26,19 +28,21 @@ Guess = tuple[str, str, float]
 """A field, its unit, and the column's median in the field's own unit."""
 
 
-def _medians(column: Column) -> set[float]:
-    """Return the median, both ways if a mark may stand for thousands."""
+def _medians(column: Column, marks: Collection[str] = ()) -> set[float]:
+    """Return the median, both ways if a mark may stand for thousands and `marks` do not say."""
     numerals = column.numerals.values()
+    unclear = {n.decimal_mark for n in numerals if n.unclear}
+    is_grouped = len(marks) == 1 and unclear.isdisjoint(marks)
     return {
         median(float(n.value) * (factor if n.unclear else 1) for n in numerals)
-        for factor in ((1, 1000) if any(n.unclear for n in numerals) else (1,))
+        for factor in ((1000,) if is_grouped else (1, 1000))
     }
 
 
 def _guesses(column: Column, mapping: Mapping) -> list[Guess]:
     written = Counter(numeral.unit for numeral in column.numerals.values()).most_common(1)[0][0]
     guesses = {}
-    for middle in sorted(_medians(column), reverse=True):
+    for middle in sorted(_medians(column, decimal_marks(mapping.frame.columns)), reverse=True):
         for (name, unit), (low, high) in _EVERYDAY.items():
             fits = measures(written, name) if written else low <= middle <= high
             if fits and mapping.is_open(name):
@@ -57,7 +61,7 @@ def _is_coherent(guesses: tuple[Guess, ...]) -> bool:
 
 def _counts_up(column: Column) -> bool:
     """Whether whole numbers run as cell numbers do, or are written as only IDs are."""
-    whole = [text for text in column.texts if re.fullmatch("[0-9]{1,30}", text)]
+    whole = [m[1] for text in column.texts if (m := re.fullmatch(r"([0-9]{1,30})(\.0?)?", text))]
     if len(whole) < 0.8 * len(column.texts) or not whole:
         return False
     steps = [b - a for a, b in pairwise(sorted(map(int, whole)))]
@@ -107,12 +111,14 @@ def _infer_readings(mapping: Mapping, numeric: list[Column]) -> None:
         for column, (name, _, _) in zip(numeric, answers[0], strict=False):
             mapping.add(name, column, "values")
         return
+    # Small cells are the commonest, so their reading is offered first.
+    answers.sort(key=lambda answer: [value for name, _, value in answer if name == "capacity"])
     fixes = [
         " ".join(frame.option(g[0], c, g[1]) for c, g in zip(numeric, answer, strict=False))
         for answer in answers
     ] or [
         frame.option("capacity", column, unit)
-        for column in numeric
+        for column in sorted(numeric, key=lambda column: -max(_medians(column)))
         for unit in units_of("capacity")
         if is_plausible(scaled(min(_medians(column)), unit, "capacity"), "capacity")
     ]
@@ -121,6 +127,21 @@ def _infer_readings(mapping: Mapping, numeric: list[Column]) -> None:
         f"the table has no header, and the values do not settle what is in {seen}.",
         fixes[:4] or [frame.option("capacity", first, "mAh")],
     )
+
+
+def infer_id(mapping: Mapping) -> None:
+    """Take the first column for the IDs, if no heading names them and it reads like IDs."""
+    first = next((column for column in mapping.frame.columns if column.texts), None)
+    if first is None or not mapping.is_open("id") or not mapping.uses:
+        return
+    is_free = all(use.field == "place" for use in mapping.uses if use.column is first)
+    is_unique = (
+        len(first.texts) >= 0.8 * len(first.rows) - 1
+        and len(first.texts) >= 0.8 * first.texts.total()
+    )
+    reads_like_ids = _counts_up(first) if first.is_numeric else not first.is_dated
+    if is_free and is_unique and reads_like_ids and not meaning_of(first.heading).unit:
+        mapping.add("id", first, "values")
 
 
 def infer_columns(mapping: Mapping) -> None:

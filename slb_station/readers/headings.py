@@ -22,6 +22,8 @@ _UNITS = {
     )
     for name, spelling in SPELLINGS.items()
 }
+# A figure with a unit ("at 50% SOC", "to 2.8 V", "±2%") tells of the test, not of the column.
+_CONDITION = re.compile(r"± ?\d[\d ]*%?|(?<![a-z\d])\d+(?: ?%(?! ?/)|(?:v|° ?c| \d+ v)(?![a-z]))")
 _SELF_DISCHARGE = _words("sd sdr leakage", "self_dis selbstentlad 自放电 自放電 саморазряд")
 _CAPACITY = _words(
     "cap capa kap kapa capac cpty", "capacit capcit capaci?d kapa[zcs]i pojemnos 容量 емкост 용량"
@@ -42,7 +44,7 @@ _RATED = _words(
 )
 _BAND = _words(
     "band tolerance tol uncertainty unc accuracy",
-    "±(?!_\\d) toleranz unsicherheit 不确定度 公差 精度",
+    "± toleranz unsicherheit 不确定度 公差 精度",
 )
 _DERIVED = _words(
     "error err loss lost diff(erence)? delta dev(iation)? drop change retention ratio fade rank "
@@ -55,7 +57,8 @@ _NOT_THE_CELLS = {
     "capacity": _words("energy current temp(erature)? duration", "能量"),
     "dcir": _words("contact holder shunt wire leads? insulation load", "kontakt lastwid 接触 绝缘"),
     "voltage": _words(
-        "cut_off cutoff max(imum)? min(imum)? load(ed)? (dis)?charge avg average mean sag",
+        "cut_off cutoff max(imum)? min(imum)? load(ed)? (?<!after\\s)(dis)?charge "
+        "avg average mean sag",
         "schluss abschalt lade 截止 终止 平均 充电 放电 负载",
     ),
 }
@@ -84,7 +87,7 @@ _IDS = (
     f"(?:lfd )?{_NUMBER}|index|idx|n|ref|序号|番号|номер",
 )
 _DETAILS = {
-    "chemistry": f"{_CELL}? ?(?:chem(?:istry|ie)?|cathode|material|化学体系|材料体系|材料|体系)",
+    "chemistry": f"{_CELL}? ?(?:chem(?:istry|ie)?|cathode|mat(?:erial)?|(?:化学|材料)?体系|材料)",
     "temperature": "(?:test |ambient |room |cell )?temp(?:eratur|erature)?|(?:测试|环境)?温度",
     "place": f"(?:storage |{_CELL} )?(?:place|location|loc|position|box|bin|tray|shelf|slot|rack"
     f"|drawer)(?: {_NUMBER})?|storage|stored in|lager(?:ort|platz)?|(?:stand)?ort|platz|fach"
@@ -127,10 +130,7 @@ def fold(heading: str) -> str:
 
 def _take_unit(words: str) -> tuple[str | None, str]:
     """Return the unit in a heading, and the heading without it."""
-    # A figure with a unit is a condition of the test ("at 50% SOC", "to 2.8 V"), not the unit.
-    words = re.sub(
-        r"(?<![a-z\d])\d+ ?%(?! ?/)|(?<![a-z\d])\d+(?:v|° ?c)(?![a-z])|\d \d+ v\b", " ", words
-    )
+    words = _CONDITION.sub(" ", words)
     for name, pattern in _UNITS.items():
         if pattern.search(words):
             return name, " ".join(pattern.sub(" ", words).replace("/", " ").split())

@@ -1,15 +1,17 @@
 """Bringing files into a lot. Each file is one transaction."""
 
 import hashlib
+import json
 import sqlite3
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from pathlib import Path
 
 from slb_station.errors import InputError
-from slb_station.lot.cell import Cell, Rejected, id_key
+from slb_station.lot.cell import DETAILS, Cell, Rejected, id_key
 from slb_station.lot.reading import Outcome, Quantity, Reading
 from slb_station.lot.schema import check_header, is_database
 from slb_station.lot.store import Lot
@@ -42,46 +44,56 @@ class Imported:
     error: str | None = None
 
 
-def _fact(reading: Reading) -> tuple[object, ...]:
-    return reading.quantity.value, reading.outcome.value, reading.value, reading.band, reading.time
+_fact = attrgetter("quantity", "outcome", "value", "band", "time")
+_description = attrgetter("id", *DETAILS, "used_in")
 
 
 def _digest(cells: Sequence[Cell]) -> str:
-    digest = hashlib.sha256()
-    for cell in cells:
-        details = [getattr(cell, name) for name in Cell.__slots__ if name != "readings"]
-        digest.update(ascii([*details, *map(_fact, cell.readings)]).encode())
-    return digest.hexdigest()
+    content = [(_description(cell), list(map(_fact, cell.readings))) for cell in cells]
+    return hashlib.sha256(json.dumps(content, default=str).encode()).hexdigest()
 
 
-def _news(cell: Cell, known: Cell | None, source: str, *, is_correction: bool) -> Cell:
-    """Return a cell with only the readings that its stored self lacks, marked with their file."""
-    stored = known.readings if known else ()
+def _marked(cells: Sequence[Cell], source: str) -> list[Cell]:
+    """Return cells whose values say which file they came from."""
+    # Like rows share one reading, which is copied once.
+    shared = {id(reading): reading for cell in cells for reading in cell.readings}
+    marked = {
+        key: r if r.value is None else replace(r, note=f"{r.note} {source}".strip())
+        for key, r in shared.items()
+    }
+    return [replace(c, readings=tuple([marked[id(r)] for r in c.readings])) for c in cells]
+
+
+def _news(cell: Cell, known: Cell, corrected: str | None) -> Cell:
+    """Return a cell with only the readings that its stored self lacks.
+
+    `corrected` is the mark of a file that was imported before, and read in another way.
+    """
     readings = []
     for reading in cell.readings:
-        alike = [
-            r for r in stored if (r.quantity, r.outcome) == (reading.quantity, reading.outcome)
-        ]
+        kind = reading.quantity, reading.outcome
+        alike = [r for r in known.readings if (r.quantity, r.outcome) == kind]
         last = alike[-1] if alike else None
         if last and _fact(last) == _fact(reading):
             continue
-        if reading.outcome is Outcome.FAILED and known and known.failure():
+        if reading.outcome is Outcome.FAILED and known.failure():
             continue
-        note = f"{reading.note} {source}".strip()
-        is_own_latest = reading is cell.latest(reading.quantity)
-        if is_correction and is_own_latest and last and source in last.note:
+        if corrected and last and corrected in last.note and reading is cell.latest(kind[0]):
             # It must count over what this file gave before, whatever the dates.
-            overtaken = reading.time and (last.time is None or last.time > reading.time)
-            time = None if overtaken else reading.time
-            reading, note = replace(reading, time=time), f"{note} Replaces reading {last.number}."
-        elif reading.time and any(_fact(r) == _fact(reading) for r in alike):
-            continue
-        readings.append(replace(reading, note=note))
+            is_overtaken = reading.time and (last.time is None or last.time > reading.time)
+            note = f"{reading.note} Replaces reading {last.number}."
+            readings.append(
+                replace(reading, time=None if is_overtaken else reading.time, note=note)
+            )
+        elif not (reading.time and any(_fact(r) == _fact(reading) for r in alike)):
+            readings.append(reading)
     return replace(cell, readings=tuple(readings))
 
 
 def _with_earlier_voltages(loaded: Loaded, known: dict[str, Cell], options: ReadOptions) -> Loaded:
     """Add the self-discharge between a voltage from an earlier table and one from this."""
+    if not known:
+        return loaded
     pairs = []
     for cell in loaded.cells:
         stored, new = known.get(id_key(cell.id)), cell.latest(Quantity.VOLTAGE)
@@ -123,7 +135,7 @@ def _left_behind(loaded: Loaded, known: dict[str, Cell], source: str) -> list[st
 
 def _store(lot: Lot, loaded: Loaded, data: bytes, name: str, options: ReadOptions) -> Imported:
     file_digest = hashlib.sha256(data).hexdigest()
-    # Two exports may be alike in content and still be of two cells.
+    # The cells are in the digest too: other options, or another name, may give other cells.
     source, digest = f"{_FROM}{Path(name).name}.", f"{file_digest}:{_digest(loaded.cells)}"
     result = Imported(name, len(loaded), rejected=loaded.rejected, notes=loaded.notes)
     with lot.transaction() as db:
@@ -137,13 +149,14 @@ def _store(lot: Lot, loaded: Loaded, data: bytes, name: str, options: ReadOption
         else:
             known = {id_key(cell.id): cell for cell in lot.cells()}
         loaded = _with_earlier_voltages(loaded, known, options)
-        new_readings = 0
-        for count, cell in enumerate(loaded.cells):
+        new_cells = new_readings = 0
+        for count, cell in enumerate(_marked(loaded.cells, source)):
             if count % 2000 == 0:
                 options.report(f"Storing {name}: cell {count:,} of {len(loaded):,}")
-            news = _news(cell, known.get(id_key(cell.id)), source, is_correction=bool(earlier))
+            stored = known.get(id_key(cell.id))
+            new_cells += stored is None
+            news = _news(cell, stored, source if earlier else None) if stored else cell
             new_readings += lot.add_cell(news)
-    new_cells = sum(id_key(cell.id) not in known for cell in loaded)
     notes = (*loaded.notes, *(_left_behind(loaded, known, source) if earlier else ()))
     return replace(result, new_cells=new_cells, new_readings=new_readings, notes=notes)
 

@@ -18,6 +18,8 @@ from slb_station.units import parse_quantity
 Record = dict[str, Any]
 
 _PLAIN_COLUMNS = ("id", "capacity_ah", "capacity_band_ah", "dcir_mohm", "dcir_band_mohm")
+_READING_KEYS = [(quantity, quantity.value, quantity.band_name) for quantity in Quantity]
+_FIELDS = {quantity: name for name, quantity in QUANTITIES.items()}
 _TEXT_KEYS = ("id", *(name for name in DETAILS if name != "rated_capacity_ah"), "used_in", "failed")
 # What --where and --sort take: the key in a record, and the unit of a number.
 _KEYS: dict[str, tuple[str, str | None]] = {
@@ -39,17 +41,18 @@ def _upper_bound(cell: Cell, quantity: Quantity) -> Reading | None:
 def record_of(cell: Cell) -> Record:
     """Return a cell's counting values and its details. What is not known is None."""
     record: Record = {"id": cell.id}
-    for quantity in Quantity:
-        reading = cell.latest(quantity)
-        record[quantity.value] = reading.value if reading else None
-        record[quantity.band_name] = reading.band if reading else None
-    bound = _upper_bound(cell, Quantity.SELF_DISCHARGE)
+    latest = {r.quantity: r for r in cell.readings if r.outcome is Outcome.VALID}
+    for quantity, name, band_name in _READING_KEYS:
+        reading = latest.get(quantity)
+        record[name] = reading.value if reading else None
+        record[band_name] = reading.band if reading else None
+    is_all_valid = len(latest) == len(cell.readings)
+    bound = None if is_all_valid else _upper_bound(cell, Quantity.SELF_DISCHARGE)
     is_bounded = bound and record[Quantity.SELF_DISCHARGE] is None
     record["self_discharge_at_most_pct_month"] = bound.value if bound and is_bounded else None
     record |= {name: getattr(cell, name) or None for name in (*DETAILS, "used_in")}
-    failure = cell.failure()
-    name = next((name for name, q in QUANTITIES.items() if failure and q is failure.quantity), "")
-    record["failed"] = f"{name}: {failure.note}".strip() if failure else None
+    failure = None if is_all_valid else cell.failure()
+    record["failed"] = f"{_FIELDS[failure.quantity]}: {failure.note}".strip() if failure else None
     return record
 
 

@@ -76,7 +76,10 @@ def read_file(data: bytes, source: str | Path, options: ReadOptions, *, alone: b
     """Return the cells of a table or an export. Unless `alone`, numbered ones get its name."""
     loaded = _read_cells(data, source, options)
     if chemistry := find_chemistry(options.chemistry or ""):
-        cells = (c if c.chemistry else replace(c, chemistry=chemistry.name) for c in loaded)
+        cells = (
+            c if find_chemistry(c.chemistry) else replace(c, chemistry=chemistry.name)
+            for c in loaded
+        )
         loaded = replace(loaded, cells=tuple(cells))
     path = None if source == STANDARD_INPUT else Path(source)
     loaded = Loaded.of(with_ledger(replace(loaded, path=path)))

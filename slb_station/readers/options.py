@@ -57,7 +57,7 @@ class ReadOptions:
 
     def stated_bands(self) -> dict[Quantity, StatedBand]:
         """Return the bands for readings that come with none. DCIR's stands for AC too."""
-        bands = {}
+        bands: dict[Quantity, StatedBand] = {}
         for option, text, quantities in (
             ("--capacity-band", self.capacity_band, [Quantity.CAPACITY]),
             ("--dcir-band", self.dcir_band, [Quantity.DCIR, Quantity.ACIR]),

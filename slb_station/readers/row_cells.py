@@ -1,18 +1,28 @@
 """One row of a table as a cell."""
 
 from datetime import datetime
+from functools import lru_cache
+from typing import Any
 
 from slb_station.chemistry import find_chemistry
 from slb_station.errors import InputError
 from slb_station.lot.cell import Cell
 from slb_station.lot.reading import Outcome, Quantity, Reading
 from slb_station.readers.fields import JOINED, MEASURED, QUANTITIES
+from slb_station.readers.headings import fold
 from slb_station.readers.mapping import Mapping
 from slb_station.readers.numerals import is_blank, is_number
 from slb_station.readers.sheet import UNSAVED_FORMULA, Row
 from slb_station.readers.values import Values
 
+_EXTRAS = ("chemistry", "rated_capacity", "set_aside", "used_in", "failed")
 _NO = ("no", "n", "false", "0", "nein", "否")
+
+
+@lru_cache(maxsize=256)
+def _chemistry(text: str) -> str:
+    known = find_chemistry(fold(text))
+    return known.name if known else "" if is_blank(text) else text
 
 
 class RowReader:
@@ -20,13 +30,23 @@ class RowReader:
 
     def __init__(self, mapping: Mapping, values: dict[str, Values], times: dict[str, datetime]):
         self._values, self._times = values, times
-        self._columns = {use.field: use.column for use in mapping.uses}
-        self._measured = [name for name in MEASURED if name in values]
-        self._joined = {
-            name: columns
-            for name in JOINED
-            if (columns := [use.column for use in mapping.uses if use.field == name])
+        self._columns = columns = {use.field: use.column for use in mapping.uses}
+        self._joined = [(use.field, use.column) for use in mapping.uses if use.field in JOINED]
+        # For each reading, the columns of its value and of what qualifies it.
+        self._sources = {
+            name: [
+                columns[name],
+                columns.get(f"{name}_band"),
+                columns.get(f"{name}_date") or columns.get("date"),
+                columns.get("temperature"),
+                columns.get("unverified"),
+            ]
+            for name in MEASURED
+            if name in values
         }
+        self._has_extras = not columns.keys().isdisjoint(_EXTRAS)
+        # Big tables repeat their values, and readings are immutable.
+        self._reading = lru_cache(maxsize=50_000)(self._make_reading)
         sheet, header = mapping.frame.sheet, mapping.frame.header
         self._width = len(header.fields) if header and sheet.separator in (",", " ") else None
 
@@ -37,16 +57,17 @@ class RowReader:
         text = self._text(name, row)
         return "" if not text or is_blank(text) or text.lower() in _NO else text
 
-    def _optional(self, name: str, row: Row) -> float | None:
+    def _optional(self, name: str, text: str) -> float | None:
         """Return a number that is no reason to reject a row if it is bad."""
         try:
-            return self._values[name].read(self._text(name, row)) if name in self._values else None
+            return self._values[name].read(text) if text and name in self._values else None
         except InputError:
             return None
 
-    def _reading(self, name: str, row: Row, conditions: dict[str, float]) -> Reading | None:
+    def _make_reading(
+        self, name: str, text: str, band_text: str, date: str, temperature: str, unverified: str
+    ) -> Reading | None:
         values = self._values[name]
-        text = values.use.column.at(row)
         if text == UNSAVED_FORMULA:
             raise InputError(f"{name} is {text}; open the workbook and save it again")
         if (value := values.read(text)) is None:
@@ -55,17 +76,17 @@ class RowReader:
         numeral, band = values.use.column.numerals[text], None
         if numeral.band:
             band = values.convert(numeral.band.value, numeral.band.unit or numeral.unit, value)
-        elif bands := self._values.get(f"{name}_band"):
-            band = bands.read(bands.use.column.at(row), value)
-        date = self._text(f"{name}_date" if f"{name}_date" in self._columns else "date", row)
+        elif band_text:
+            band = self._values[f"{name}_band"].read(band_text, value)
+        celsius = self._optional("temperature", temperature)
         return Reading(
             MEASURED[name],
             value,
             band,
             Outcome.UPPER_BOUND if numeral.at_most else Outcome.VALID,
             self._times.get(date),
-            conditions=conditions,
-            unverified="unverified" in self._columns and name in self._text("unverified", row),
+            conditions={} if celsius is None else {"temperature_c": celsius},
+            unverified=name in unverified,
         )
 
     def _failure(self, row: Row, readings: list[Reading]) -> Reading:
@@ -92,24 +113,27 @@ class RowReader:
     def cell(self, cell_id: str, row: Row) -> Cell:
         """Return the cell, or raise the reason why the row cannot be used."""
         self._check_width(row)
-        celsius = self._optional("temperature", row)
-        conditions = {} if celsius is None else {"temperature_c": celsius}
-        readings = [r for name in self._measured if (r := self._reading(name, row, conditions))]
-        if self._mark("failed", row):
-            readings.append(self._failure(row, readings))
-        details = {
-            name: JOINED[name].join(text for column in columns if (text := column.at(row)))
-            for name, columns in self._joined.items()
+        readings = []
+        for name, columns in self._sources.items():
+            if reading := self._reading(name, *[c.at(row) if c else "" for c in columns]):
+                readings.append(reading)
+        details: dict[str, Any] = {}
+        for name, column in self._joined:
+            if text := column.at(row):
+                details[name] = (
+                    details[name] + JOINED[name] + text if name in details else str(text)
+                )
+        if self._has_extras:
+            details |= self._extras(row)
+            if self._mark("failed", row):
+                readings.append(self._failure(row, readings))
+        return Cell(str(cell_id), tuple(readings), **details)
+
+    def _extras(self, row: Row) -> dict[str, object]:
+        rated_ah = self._optional("rated_capacity", self._text("rated_capacity", row))
+        return {
+            "chemistry": _chemistry(self._text("chemistry", row)),
+            "rated_capacity_ah": rated_ah if rated_ah and rated_ah > 0 else None,
+            "set_aside": self._mark("set_aside", row),
+            "used_in": self._text("used_in", row),
         }
-        chemistry = self._text("chemistry", row)
-        known = find_chemistry(chemistry) if chemistry else None
-        rated_ah = self._optional("rated_capacity", row)
-        return Cell(
-            str(cell_id),
-            tuple(readings),
-            chemistry=known.name if known else "" if is_blank(chemistry) else chemistry,
-            rated_capacity_ah=rated_ah if rated_ah and rated_ah > 0 else None,
-            set_aside=self._mark("set_aside", row),
-            used_in=self._text("used_in", row),
-            **details,
-        )

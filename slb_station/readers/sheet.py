@@ -33,11 +33,6 @@ class Sheet:
 
 
 def tidy(text: str) -> str:
-    """Return a field without outer spaces or the marks that keep it text in a spreadsheet."""
-    if text[:1] in ("'", "="):
-        if text[0] == "'" and text[1:2] in tuple("=+-@0") and not text.endswith("'"):
-            text = text[1:]
-        elif text.startswith('="') and text.endswith('"') and text.count('"') == 2:
-            text = text[2:-1]
+    """Return a field without outer spaces, and with each accent joined to its letter."""
     text = text.strip()
     return text if text.isascii() else unicodedata.normalize("NFC", text).strip("\ufeff\u200b ")

@@ -1,5 +1,6 @@
 """One sheet to cells: finds the table, settles its columns, and reads its rows."""
 
+import re
 from dataclasses import replace
 
 from slb_station.errors import InputError
@@ -7,7 +8,7 @@ from slb_station.lot.cell import Cell, Rejected, id_key
 from slb_station.readers.body import find_body, is_total
 from slb_station.readers.fields import DATES, FIELDS, MEASURED, UNITS
 from slb_station.readers.frame import Column, Frame, find_frame
-from slb_station.readers.headerless import infer_columns
+from slb_station.readers.headerless import infer_columns, infer_id
 from slb_station.readers.headings import meaning_of
 from slb_station.readers.loaded import Loaded, MappedColumn, joined, oldest_first
 from slb_station.readers.mapping import Mapping, Use, apply_choices, apply_headings
@@ -27,6 +28,7 @@ def _map_columns(frame: Frame, options: ReadOptions) -> Mapping:
     apply_choices(mapping)
     if frame.header:
         apply_headings(mapping)
+        infer_id(mapping)
     # The one line above a bare list may be a title as well as a heading.
     is_list = len(frame.columns) == 1 and not mapping.uses
     if not frame.header or (is_list and _is_list_of_mah(frame.columns[0])):
@@ -59,11 +61,11 @@ def _check_has_cells(mapping: Mapping) -> None:
     if any(use.field in MEASURED for use in mapping.uses):
         return
     numeric = [column for column in mapping.free_columns() if column.is_numeric]
+    if rated := mapping.get("rated_capacity"):
+        numeric.append(rated.column)
     is_told = "capacity" in mapping.choices
     if mapping.get("id") and len(mapping.uses) > 1 and (is_told or not numeric):
         return
-    if rated := mapping.get("rated_capacity"):
-        numeric.append(rated.column)
     if not numeric:
         raise NoTable(
             f"{where}: no table of cells was found. It takes a column of capacities or "
@@ -100,6 +102,16 @@ def _notes(mapping: Mapping, totals: list[Row]) -> list[str]:
     return notes
 
 
+def _ids(mapping: Mapping, rows: list[Row]) -> list[str]:
+    if not (use := mapping.get("id")):
+        return [str(number) for number in range(1, len(rows) + 1)]
+    ids = [use.column.at(row) for row in rows]
+    # Programs that hold whole numbers as floats write 7 as 7.0, and people number lists 7. or 7).
+    if all(re.fullmatch(r"([0-9]+(\.0?|\)))?", text) for text in ids):
+        return [re.sub(r"\D.*", "", text) for text in ids]
+    return ids
+
+
 def _is_log(mapping: Mapping, ids: list[str], rows: list[Row]) -> bool:
     """Whether the table has a row for each test, and so repeats IDs on other dates by design."""
     dates = [use.column for use in mapping.uses if use.field in DATES]
@@ -114,8 +126,7 @@ def _read_rows(
     mapping: Mapping, rows: list[Row], options: ReadOptions
 ) -> tuple[tuple[Cell, ...], list[Rejected]]:
     values = read_values(mapping, options.decimal_mark)
-    id_use = mapping.get("id")
-    ids = [id_use.column.at(row) if id_use else str(n) for n, row in enumerate(rows, 1)]
+    ids = _ids(mapping, rows)
     is_log = _is_log(mapping, ids, rows)
     times = read_dates(mapping, options.date_order, needed=is_log or "earlier_voltage" in values)
     reader = RowReader(mapping, values, times)

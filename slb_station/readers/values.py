@@ -7,6 +7,7 @@ from statistics import median
 
 from slb_station.errors import InputError
 from slb_station.readers.fields import MEASURED, UNITS
+from slb_station.readers.frame import decimal_marks
 from slb_station.readers.mapping import Mapping, Use
 from slb_station.readers.numerals import Numeral, is_blank
 from slb_station.readers.plausible import go_together, is_plausible, scaled
@@ -65,24 +66,19 @@ class Values:
         return float(number * size)
 
     def check_not_stray(self, text: str, value: float) -> None:
-        """Refuse a value that would make its cell look hundreds of times better than the rest."""
+        """Refuse a value that seems to be in another unit than the rest of its column."""
         name = self.use.field
         if not self.typical or value <= 0 or self.use.column.numerals[text].unit:
             return
         ratio = value / self.typical
-        if (name == "capacity" and ratio > _STRAY_FACTOR) or (
-            name in _RESISTANCES and ratio < 1 / _STRAY_FACTOR
-        ):
+        # A dead cell may well hold 3 mAh, or have a thousand times the resistance.
+        is_too_high = ratio > _STRAY_FACTOR and name in ("capacity", "voltage", "earlier_voltage")
+        is_fraction = name == "capacity" and self.use.unit == "mAh" and self.numbers[text] % 1
+        if is_too_high or (ratio < 1 / _STRAY_FACTOR and (name in _RESISTANCES or is_fraction)):
             raise InputError(
                 f"{name} is {text} {self.use.unit}, but most cells have about {self.typical:.3g} "
                 f"{UNITS[name]}; correct it, or write its unit beside it"
             )
-
-
-def _habit(mapping: Mapping) -> set[str]:
-    """Return the decimal marks that the table's numbers show beyond doubt."""
-    columns = (use.column for use in mapping.uses if use.field in UNITS)
-    return {n.decimal_mark for c in columns for n in c.numerals.values() if not n.unclear} - {""}
 
 
 def _marks_decimals(mapping: Mapping, use: Use, mark: str, unit: str | None) -> bool:
@@ -92,7 +88,8 @@ def _marks_decimals(mapping: Mapping, use: Use, mark: str, unit: str | None) -> 
     clear = [n for n in alike.values() if not n.unclear]
     if any(n.decimal_mark == mark for n in clear):
         return True
-    middle, habit = abs(median(unclear.values())), _habit(mapping)
+    middle = abs(median(unclear.values()))
+    habit = decimal_marks(other.column for other in mapping.uses if other.field in UNITS)
     units = [unit] if unit else units_of(use.field)
     as_decimal, as_thousands = (
         any(is_plausible(scaled(middle * factor, u, use.field), use.field) for u in units)
@@ -249,6 +246,9 @@ def read_values(mapping: Mapping, stated_mark: str | None) -> dict[str, Values]:
             if use.basis == "option":
                 raise mapping.stop(cause, [f"another column, or {fix} if the heading is wrong."])
             mapping.notes.append(f"Not read: {cause}")
+            mapping.uses.remove(use)
+        elif use.field in _RESISTANCES and {n.value for n in use.column.numerals.values()} == {0}:
+            mapping.notes.append(f"Not read: {use.column} holds only zeros.")
             mapping.uses.remove(use)
         else:
             table[use.field] = Values(use, _numbers(mapping, use, stated_mark))

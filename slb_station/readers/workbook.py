@@ -3,6 +3,7 @@
 import io
 import zipfile
 from datetime import date
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from slb_station.errors import InputError, SlbError
@@ -38,10 +39,11 @@ def _rows(cells: "CalamineSheet", survey: Survey, where: str, options: ReadOptio
     values = cells.to_python(skip_empty_area=False)
     values += [[] for _ in range(len(values), max(survey.shown, default=0))]
     rows, after_gap = [], False
+    text_of = lru_cache(maxsize=50_000, typed=True)(_text)
     for line, row in enumerate(values, 1):
         if line % 20_000 == 0:
             options.report(f"Reading {where}: row {line:,} of {len(values):,}")
-        fields = list(map(_text, row))
+        fields = list(map(text_of, row))
         for column, show in survey.shown.get(line, ()):
             fields += [""] * (column + 1 - len(fields))
             fields[column] = show(fields[column])

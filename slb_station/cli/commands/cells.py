@@ -89,14 +89,14 @@ def cells(
     if as_json:
         if cell and chosen:
             records[0]["readings"] = listing.history_of(found[0])
-        terminal.say_json(
+        screen.say_listing_json(
+            records,
             {
-                "cells": records,
                 "rejected": list(map(asdict, loaded.rejected)),
                 "summary": listing.summarise(records),
                 "mapping": list(map(asdict, loaded.mapping)),
                 "notes": loaded.notes,
-            }
+            },
         )
         return
     if cell and chosen:
