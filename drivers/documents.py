@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import itertools
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -24,20 +25,19 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise SetupError(f"Cannot read {path}: {error.strerror}.") from error
     if len(data) > MAX_BYTES:
         raise SetupError(f"{path} is over 1 MB, which is too large for a settings file.")
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = data.decode("utf-16" if wide else "utf-8-sig", "replace").replace("\xa0", " ")
+    not_utf8 = SetupError(f"{path} is not UTF-8 text. Save it as UTF-8.")
     try:
-        return tomllib.loads("\n".join(_decoded(data).splitlines()))
-    except tomllib.TOMLDecodeError as error:
+        tables = tomllib.loads("\n".join(text.splitlines()))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        if "\ufffd" in text:
+            raise not_utf8 from error
         raise SetupError(f"{path} is not valid TOML: {error}.") from error
-
-
-def _decoded(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", "replace")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        # Keys and numbers are ASCII, so the wrong code page can spoil only names and comments.
-        return data.decode("cp1252", "replace")
+    # Another code page does no harm in a comment, but is not guessed at in a value.
+    if "\ufffd" in str(tables):
+        raise not_utf8
+    return tables
 
 
 def validated(
@@ -47,7 +47,7 @@ def validated(
     try:
         return model.model_validate(dict(data), context={"folder": folder})
     except ValidationError as error:
-        problems = "; ".join(_problems(model, error))
+        problems = "; ".join(itertools.islice(_problems(model, error), 3))
         raise SetupError(f"{place}: {problems}.") from error
 
 

@@ -128,18 +128,15 @@ class MaynuoM97(Driver[MaynuoSettings]):
         return sent_s
 
     def set_current(self, current_a: float) -> float:
-        def send() -> None:
-            self._write_float(_CURRENT, current_a)
-            self._obey(_BATTERY_TEST)
-
         check_current(self._ratings, current_a)
         if not (self._started and self._is_on()):
             raise DeviceError(
                 f"{self.port.name} is not discharging, so its current was not changed."
             )
+        self.talk(lambda: self._write_float(_CURRENT, current_a))
         return confirmed(
             self,
-            send,
+            lambda: self._obey(_BATTERY_TEST),
             lambda: self._draws(current_a) or not self._is_on(),
             self._fails_to(f"draw {current_a:g} A"),
         )

@@ -103,7 +103,7 @@ class MapRatings(_Table):
 
 class RegisterMap(_Table):
     format: Literal[1]
-    model: str
+    model: str = Field(min_length=1)
     channels: int = Field(default=1, ge=1, le=MAX_CHANNELS)
     stride: int = Field(default=0, ge=0, description="From one channel's registers to the next's")
     word_order: WordOrder = "big"

@@ -7,7 +7,7 @@ from typing import Any
 
 from .channel import Output, Ratings, State
 from .driver import ATTEMPTS, Driver
-from .errors import DeviceError, DriverError
+from .errors import DeviceError, DriverError, LinkError
 
 _RESPONSE_S = 3.0
 _RECHECK_S = 0.1
@@ -66,14 +66,24 @@ def confirmed(
     is_stop: bool = False,
 ) -> float:
     """Send a command until the device's state shows its effect. Return when it was sent."""
-    clock = driver.clock
+    clock, was_answered = driver.clock, False
+
+    def send() -> None:
+        nonlocal was_answered
+        command()
+        was_answered = True
+
     for _ in range(ATTEMPTS):
-        sent_s = driver.send_once(command, is_stop=is_stop)
+        sent_s = driver.send_once(send, is_stop=is_stop)
         deadline_s = clock.now() + _RESPONSE_S
         while not (done := took_effect()) and clock.now() < deadline_s:
             clock.sleep(_RECHECK_S)
         if done:
             return sent_s
+    if not was_answered:
+        raise LinkError(
+            f"{driver.port.name}: A command got no reply, and had no effect. {driver.advice}"
+        )
     raise DeviceError(failure)
 
 

@@ -83,7 +83,8 @@ def test_a_lost_start_is_sent_again_and_then_a_fault(kind):
         assert r.cell.delivered_ah == pytest.approx((r.clock.now() - sent_s) / 720, abs=1e-4)
     with rig(kind) as r:
         lose_first(r.device, 99, IS_START[kind])
-        with pytest.raises(DeviceError, match="does not"):
+        # An EBC acknowledges nothing, so there a lost command cannot be told from a refused one.
+        with pytest.raises(DeviceError if kind == "ebc-a40l" else LinkError):
             r.channel.discharger.start_discharge(5, 2.5)
 
 

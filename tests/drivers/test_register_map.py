@@ -208,8 +208,15 @@ def test_a_mistake_in_a_map_is_named(saved, text, message):
         driver_settings("modbus-map", saved(text))
 
 
+def test_a_code_page_is_not_guessed_at_in_a_value(saved):
+    text = EXAMPLE.replace('"uV"', '"µV"')
+    assert driver_settings("modbus-map", saved(text)).register_map().readings.voltage.unit == "uV"
+    with pytest.raises(SetupError, match="Save it as UTF-8"):
+        driver_settings("modbus-map", saved(text, "cp1252"))
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_map_saved_by_notepad_beside_the_bench_file_reads_the_same(saved, tmp_path, encoding):
-    saved(f"# at 23 °C\n{EXAMPLE}".replace("\n", "\r\n").replace('"uV"', '"µv"'), encoding)
+    saved(f"# at 23 °C\n{EXAMPLE}".replace("\n", "\r\n").replace('"uV"', '"UV"'), encoding)
     found = driver_settings("modbus-map", {"map": "map.toml"}, tmp_path).register_map()
     assert found == driver_settings("modbus-map", {"map": "simulated-tester"}).register_map()
