@@ -32,8 +32,7 @@ class Discharge:
     tapered: bool
     refilled: bool
     """That charge put in at least half as much as was then drawn."""
-    on_plateau: bool
-    """It has the level and the flatness of LFP."""
+    is_like_lfp: bool
     is_cut_short: bool
     """The log ends under load."""
     collapsed: bool
@@ -94,6 +93,8 @@ def _describe(log: Log, net_ah: Column, since: int, start: int, stop: int) -> Di
         charged_v = float(volts[at_top[-1]])
         tapered = amps[at_top[-1]] <= max(_TAPERED_C * charge_ah, amps[at_top].max() / 3)
         refilled = net_ah[start - 1] - net_ah[since] >= charge_ah / 2
+    # A high rate or cold tilts the plateau, but no other cell held at 3.6 V falls so low so soon.
+    held_low = tapered and 3.54 < (charged_v or 0) < 3.71 and early_v < 3.3
     return Discharge(
         start=start,
         stop=stop,
@@ -103,7 +104,7 @@ def _describe(log: Log, net_ah: Column, since: int, start: int, stop: int) -> Di
         charged_v=charged_v,
         tapered=bool(tapered),
         refilled=bool(refilled),
-        on_plateau=bool(early_v - late_v < 0.2 and 2.8 < early_v < 3.36),
+        is_like_lfp=bool(held_low or (early_v - late_v < 0.2 and 2.8 < early_v < 3.36)),
         is_cut_short=stop == len(volts),
         collapsed=bool(collapsed),
     )
@@ -118,7 +119,7 @@ def _likely_chemistry(discharges: list[Discharge]) -> Chemistry | None:
         return None
     if top_v < 2.95:
         return CHEMISTRIES["lto"] if top_v > 2.0 and bottom_v < 2.2 else None
-    if largest.on_plateau and top_v < 4.05:
+    if largest.is_like_lfp and top_v < 4.05:
         return CHEMISTRIES["lfp"]
     # Sodium-ion cells run from about 4.0 V to 2.0 V or less.
     return None if bottom_v < 2.05 and 3.7 < top_v < 4.12 else CHEMISTRIES["nmc"]

@@ -12,6 +12,7 @@ from slb_station.readers.exports.headings import CLOCKS, Role
 from slb_station.readers.exports.records import Records
 
 _IDLE = 0.0005  # of the log's highest current
+_UNREADABLE = 0.1  # of the records; past this, the rest cannot be trusted to tell the story
 _TIME_UNITS = {60.0: "minutes", 3600.0: "hours", 86400.0: "days"}
 
 
@@ -36,6 +37,11 @@ def build_log(records: Records, name: str) -> Log:
     headings, columns = records.header.columns, records.columns
     clocks = [role for role in CLOCKS if role in columns]
     clock = next((r for r in clocks if np.isfinite(columns[r]).sum() > 0.9 * len(records)), None)
+    if records.unreadable > max(10, _UNREADABLE * len(records)):
+        raise InputError(
+            f"{name}: {records.unreadable:,} records hold no number where one is due, such as "
+            f"{records.first_unreadable}. Use the file as the tester's software wrote it."
+        )
     if len(records) < 2:
         raise InputError(f"{name}: the log has no records. Export it again, with its data rows.")
     if clock is None:
@@ -75,9 +81,16 @@ def build_log(records: Records, name: str) -> Log:
         temperature_c = None  # an input with no probe
     samples = Samples(time_s, volts, amps, counter_ah, temperature_c)
     step_time_s = columns.get(Role.STEP_TIME, columns.get(Role.TIME))
-    if headings[clock].scale is None and (scale := _time_scale(samples)) != 1:
+    ratio = _counted_over_summed(samples)
+    scale = next((s for s in (*_TIME_UNITS, 1e-3) if abs(ratio / s - 1) < 0.1), None)
+    # Maccor writes "Amps" over either unit.
+    may_be_ma = headings[Role.CURRENT].scale is None or headings[Role.CURRENT].text == "Amps"
+    if scale in _TIME_UNITS and headings[clock].scale is None:
         samples, step_time_s = replace(samples, time_s=time_s * scale), None
         notes.append(f"Its time has no unit; the charge counter shows {_TIME_UNITS[scale]}.")
+    elif scale == 1e-3 and may_be_ma:
+        samples, idle_a = replace(samples, current_a=amps * scale), idle_a * scale
+        notes.append("Its current has no clear unit; the charge counter shows mA.")
     return Log(samples, records.header.maker, idle_a, step_time_s, records.started, notes=notes)
 
 
@@ -145,15 +158,14 @@ def stages(volts: Column, amps: Column, idle_a: float) -> list[tuple[int, int]]:
     return [(start, stop) for start, stop in pairwise(edges) if flowing[start]]
 
 
-def _time_scale(samples: Samples) -> float:
-    """Return the seconds in a unit of time that has no name, going by the charge counter."""
+def _counted_over_summed(samples: Samples) -> float:
+    """Return the counter's charge over the current's, which gives away a unit with no name."""
     if samples.counter_ah is None:
         return 1.0
     counted_ah = np.diff(samples.counter_ah)
     summed_ah = -samples.current_a[1:] * np.diff(samples.time_s) / 3600
     both = (counted_ah > 0) & (summed_ah > 0)
-    ratio = counted_ah[both].sum() / summed_ah[both].sum() if both.any() else 1.0
-    return next((scale for scale in _TIME_UNITS if abs(ratio / scale - 1) < 0.1), 1.0)
+    return float(np.median(counted_ah[both] / summed_ah[both])) if both.any() else 1.0
 
 
 def net_charge_ah(samples: Samples) -> Column:

@@ -29,6 +29,7 @@ class Records:
     preamble: list[Row] = field(default_factory=list)
     started: datetime | None = None
     unreadable: int = 0
+    first_unreadable: str = ""
 
     def __len__(self) -> int:
         return len(self.columns[Role.VOLTAGE])
@@ -88,6 +89,10 @@ def read_records(
             records.started = fields.moment(raw.get(Role.DATE, [None])[0], decimal_comma)
         columns = _convert(raw, header, decimal_comma)
         columns.setdefault(Role.STATE, np.array([state for _, state in chunk]))
+        for role in (Role.VOLTAGE, Role.CURRENT):
+            if not records.first_unreadable and (bad := np.isnan(columns[role])).any():
+                written = str(raw[role][int(bad.argmax())])[:40]
+                records.first_unreadable = f"{written!r} under {header.columns[role].text!r}"
         for role, column in columns.items():
             parts[role].append(column)
         if on_progress:
@@ -100,6 +105,10 @@ def read_records(
     return records
 
 
+def _is_blank(part: object) -> bool:
+    return part is None or (isinstance(part, str) and not part.strip())
+
+
 def _record_rows(rows: Iterator[Row], header: Header, width: int) -> Iterator[tuple[Row, float]]:
     """Yield each record, with the direction that the step row above it gives in a nested log."""
     needed = max(heading.index for heading in header.columns.values()) + 1
@@ -107,11 +116,11 @@ def _record_rows(rows: Iterator[Row], header: Header, width: int) -> Iterator[tu
     splits_decimals = header.maker.startswith("ZKETECH") and width == 3
     state, held, usual = math.nan, None, 0
     for row in chain(rows, [None]):
-        if row is not None and indent and any(part not in ("", None) for part in row[:indent]):
+        if row is not None and indent and not all(map(_is_blank, row[:indent])):
             named = (fields.direction(part) for part in row[:8] if isinstance(part, str))
             state = next((way for way in named if not math.isnan(way)), math.nan)
             continue
-        if row is not None and (len(row) <= voltage or row[voltage] in ("", None)):
+        if row is not None and (len(row) <= voltage or _is_blank(row[voltage])):
             continue
         # The last line may be cut short in the middle of a number.
         if held is not None and (row is not None or len(held[0]) >= usual):

@@ -28,7 +28,9 @@ def apply_preamble(log: Log, preamble: list[Row]) -> Log:
     text = "\n".join(",".join(row) for row in rows)
     steps = [step for row in rows if (step := _programme_step(row))]
     cutoff_v = None
-    if not steps and (mode := _MODE.search(text)):
+    modes = list(_MODE.finditer(text.partition("Title")[0]))
+    if not steps and len(modes) == 1:
+        mode = modes[0]
         count = re.search(_NUMBER + r"(m?)Ah", text, re.IGNORECASE)
         charge_ah = _decimal(count[1]) / (1000 if count[2] else 1) if count else np.nan
         steps = [_Step(_way(mode), charge_ah)]

@@ -47,6 +47,13 @@ def test_a_charge_or_a_partial_discharge_is_never_a_capacity(cycler, cause):
     assert cause in str(inventory.notes) + str(inventory.rejected)
 
 
+def test_lfp_is_known_by_its_charge_voltage_when_a_high_rate_tilts_its_plateau():
+    cycler = Cycler("lfp").charge().rest().discharge(volts=2.3).rest()
+    for record in cycler.records:
+        record.volts -= 0.15 * record.step_ah * (record.kind == "D")
+    assert capacity_ah(read(cycler)) == pytest.approx(cycler.drawn[0], rel=1e-5)
+
+
 def test_a_discharge_stopped_short_of_its_set_cut_off_is_partial():
     cycler = Cycler(soc=100).rest(2).discharge(volts=3.0)
     inventory = read(cycler, lambda c: logs.zketech(c, mode="D-CC  1.25A  2.50V"))

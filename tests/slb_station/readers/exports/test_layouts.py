@@ -34,6 +34,8 @@ LAYOUTS = {
     "maccor": logs.maccor,
     "maccor, minutes": partial(logs.maccor, time_heading="Test (Min)", time=lambda s: s / 60),
     "maccor, unnamed minutes": partial(logs.maccor, time=lambda s: s / 60),
+    "maccor, mA under Amps": lambda cycler: logs.maccor(cycler).replace("mAmps", "Amps"),
+    "neware nested, padded": lambda c: logs.neware_nested(c).replace("\n,,", "\n , , "),
     "biologic": logs.biologic,
     "neware flat": logs.neware_flat,
     "neware chinese": partial(logs.neware_flat, chinese=True),
@@ -167,6 +169,15 @@ def test_bad_rows_are_counted_and_a_half_written_last_line_is_dropped():
     inventory = read("\n".join(lines)[:-13])
     assert_is_the_cell(inventory)
     assert "2 of its rows" in str(inventory.notes)
+
+
+def test_a_column_that_a_spreadsheet_reformatted_is_named():
+    with pytest.raises(InputError, match=r"'\(1.2500\)' under 'Current\(A\)'"):
+        read(logs.arbin(CYCLER).replace("-1.2500", "(1.2500)"))
+
+
+def test_a_step_list_that_cannot_be_read_leaves_the_direction_to_the_voltage():
+    assert_is_the_cell(read(logs.zketech(CYCLER).replace("*1-", "")))
 
 
 def test_a_reading_is_dated_only_if_day_and_month_are_clear():
