@@ -1,6 +1,7 @@
 """Usual voltages of each chemistry, and open-circuit voltage (OCV) against state of charge."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -94,7 +95,7 @@ _ALIASES = {
 
 def find_chemistry(name: str) -> Chemistry | None:
     """Return the chemistry that goes by `name`, such as `LFP`, `LiFePO4` or `NMC811`."""
-    key = re.sub(r"[\s_-]", "", name).lower().replace("₄", "4")
+    key = re.sub(r"[\s_.-]", "", unicodedata.normalize("NFKC", name)).lower()
     key = re.sub(r"^(nmc|ncm)\d{3}$", "nmc", key)
     return CHEMISTRIES.get(_ALIASES.get(key, key))
 

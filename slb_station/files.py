@@ -3,6 +3,7 @@
 import codecs
 import difflib
 import os
+import re
 import tomllib
 import typing
 import uuid
@@ -17,6 +18,7 @@ from slb_station.errors import InputError
 MAX_SETTINGS_BYTES = 1_000_000
 Model = TypeVar("Model", bound=BaseModel)
 
+_SPACING = re.compile(r"""("(?:[^"\\]|\\.)*"|'[^']*')|[\u00a0\u202f\u3000]""")
 # UTF-32 first: its little-endian mark starts with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -59,6 +61,10 @@ def decode_unicode(data: bytes) -> str | None:
         return None
 
 
+def _plain_spaces(match: re.Match[str]) -> str:
+    return match[0] if match[1] else " "
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     """Return a TOML file's content, whatever its byte-order mark and line ends."""
     data = read_bytes(path, MAX_SETTINGS_BYTES)
@@ -68,7 +74,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         text = data.decode("utf-8", "replace")
     lines = text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n").split("\n")
     try:
-        content = tomllib.loads("\n".join(lines))
+        # Text pasted from a web page brings no-break spaces, which TOML takes only in strings.
+        content = tomllib.loads("\n".join(_SPACING.sub(_plain_spaces, line) for line in lines))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f"{path}: not valid TOML: {error}. Text, and numbers with units, go in straight "
@@ -82,9 +89,11 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 def check_version(found: object, newest: int, where: object) -> None:
     """Refuse a stored format that this release does not know."""
-    if isinstance(found, bool) or not isinstance(found, int) or found < 1:
+    # Hosts such as LabVIEW write every number with a point, and people put it in quotes.
+    whole = re.fullmatch(r"([1-9][0-9]{0,9})(\.0*)?", str(found))
+    if not whole:
         raise InputError(f"{where}: {found!r} is no format version. Write version = {newest}.")
-    if found > newest:
+    if int(whole[1]) > newest:
         raise InputError(
             f"{where}: format version {found} is newer than this release reads ({newest}). "
             "Upgrade slb-station. The file was not changed."

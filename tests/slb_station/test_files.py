@@ -1,7 +1,7 @@
 import pytest
 
 from slb_station.errors import InputError
-from slb_station.files import read_toml, write_files
+from slb_station.files import check_version, read_toml, write_files
 
 SPEC = 'chemistry = "lfp"  # Zellen für 48 V\npower_w = "10 kW"\n'
 
@@ -36,3 +36,16 @@ def test_no_file_is_replaced_if_another_cannot_be_written(tmp_path):
         write_files({kept: "new", blocker / "sheet.html": "new"})
     assert kept.read_text() == "old"
     assert sorted(path.name for path in tmp_path.iterdir()) == ["file", "plan.json"]
+
+
+def test_no_break_spaces_count_as_spaces_except_in_text(tmp_path):
+    path = tmp_path / "spec.toml"
+    path.write_text('name\u00a0=\u00a0"a\u00a0b"\u3000\n', encoding="utf-8")
+    assert read_toml(path) == {"name": "a\u00a0b"}
+
+
+@pytest.mark.parametrize("written", [2, 2.0, "2"])
+def test_a_version_is_the_same_however_it_is_written(written):
+    check_version(written, 2, "file")
+    with pytest.raises(InputError, match="newer"):
+        check_version(written, 1, "file")
