@@ -3,6 +3,7 @@
 import math
 import os
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from itertools import count
 from threading import Event
 
 import numpy as np
@@ -42,20 +43,15 @@ def _cores() -> int:
 
 class _Annealer:
     def __init__(self, instance: Instance, aim: Aim, start: Ints, run: Run, enough: float) -> None:
-        self.instance, self.aim, self.start, self.run, self.enough = (
-            instance,
-            aim,
-            start,
-            run,
-            enough,
-        )
-        self.land = Landscape(instance if aim == "cost" else instance.without_costs())
+        self.instance, self.aim, self.run, self.enough = instance, aim, run, enough
+        self.land = Landscape(instance if aim == "cost" else instance.without_costs(), start)
         self.stop = Event()
+        # Each thread's best chain so far under (thread, 0), and its current one under (thread, 1).
         self.chains: dict[tuple[int, int], Chain] = {}
         self.finished: list[float] = []
 
     def solve(self, threads: int, seed: int, moves: int, *, again: bool) -> Ints | None:
-        if self.run.over() or not self.run.compile(lambda: self._chain(0).advance(0, 0)):
+        if self.run.over() or not self.run.compile(lambda: self._chain(0, 0, 0).advance(0, 0)):
             return None
         with ThreadPoolExecutor(threads) as pool:
             futures = [pool.submit(self._work, k, seed, moves, again) for k in range(threads)]
@@ -73,18 +69,20 @@ class _Annealer:
         chains = [self.chains[key] for key in sorted(self.chains)]
         return min(chains, key=lambda chain: chain.score).best if chains else None
 
-    def _chain(self, *seed: int) -> Chain:
-        return Chain(self.land, self.aim, self.start, np.random.default_rng(seed))
+    def _chain(self, seed: int, thread: int, cooling: int) -> Chain:
+        rng = np.random.default_rng([seed, thread, cooling])
+        gentle = self.land.abundant and (thread + cooling) % 2 == 0
+        return Chain(self.land, self.aim, rng, gentle=gentle)
 
     def _work(self, thread: int, seed: int, moves: int, again: bool) -> None:
         time_s = self.run.left_s
-        while not self.stop.is_set():
-            chain = self.chains[thread, 1] = self._chain(seed, thread, len(self.finished) * again)
+        for cooling in count():
+            chain = self.chains[thread, 1] = self._chain(seed, thread, cooling)
             before_s = self.run.left_s
             self._cool(chain, moves, time_s)
             if chain.score < self.chains.setdefault((thread, 0), chain).score:
                 self.chains[thread, 0] = chain
-            if not again:
+            if not again or self.stop.is_set():
                 return
             self.finished.append(chain.score)
             best = min(self.finished)

@@ -1,4 +1,4 @@
-"""One annealing chain: the tables that the compiled loop works on."""
+"""One annealing chain: the tables that the compiled loop works on, and its cooling schedule."""
 
 import math
 
@@ -6,36 +6,29 @@ import numpy as np
 
 from . import kernel
 from .instance import Aim, Instance
-from .scaling import UNLIMITED, Floats, Ints
+from .scaling import UNLIMITED, Ints
+from .starts import is_abundant
 
 AIMS = {"cost": kernel.COST, "weakest": kernel.WEAKEST, "strongest": kernel.STRONGEST}
-KNOBS = dict(
-    t0=3,
-    t1=0.08,
-    tol0=0.6,
-    shape=1.5,
-    u0=0.3,
-    u1=3e-4,
-    utol=0.2,
-    ex=0.75,
-    own=0.3,
-    rate=0.04,
-    low=0.05,
-)
+# Temperatures, in typical differences between cells. For the cost they are divided by the size
+# of a group, as the gaps between its outermost cells are.
+HOT, WARM, COLD = 3.0, 0.4, 0.08
+CAPACITY_HOT, CAPACITY_COLD = 0.3, 3e-4
+# The share of the time for which a limit may be broken at first. It falls to almost none.
+TOLERATED, CAPACITY_TOLERATED = 0.6, 0.2
+LEAST_FINE = 0.05
+# A partner is one of the nearest so many cells, but for a few swaps with any cell.
+NEAR, FAR, ANYWHERE = 8, 200, 0.03
 
 
 class Landscape:
     """The usable cells, laid out in strips so that near rows hold cells with near readings."""
 
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: Instance, start: Ints) -> None:
         self.instance = instance
-        cells = instance.usable
-        dcir = instance.cells.dcir_mohm
+        cells, dcir = instance.usable, instance.cells.dcir_mohm
         self.strip = math.isqrt(len(cells)) if np.ptp(dcir[cells]) else 1
-        cells = cells[np.argsort(instance.capacity[cells], kind="stable")]
         self.cells = cells = cells[np.lexsort((dcir[cells], np.arange(len(cells)) // self.strip))]
-        self.row_of = np.full(len(instance.cells), -1)
-        self.row_of[cells] = np.arange(len(cells))
         self.table = table = np.zeros((len(cells), kernel.CELL_COLUMNS))
         table[:, 0:2], table[:, 2:4] = instance.spread[cells], -instance.spread[cells]
         table[:, kernel.TOP] = instance.top[cells]
@@ -44,78 +37,101 @@ class Landscape:
         table[:, kernel.RESISTANCE] = instance.resistance[cells]
         self.terms = instance.level.shape[1]
         table[:, kernel.LEVEL : kernel.LEVEL + self.terms] = instance.level[cells]
-        spreads = table.std(axis=0)
-        # How much of each limit's quantity a typical cell differs by.
-        self.limit_scales = spreads[[kernel.CAPACITY, kernel.TOP, kernel.RESISTANCE]].clip(1)
-        self.cost_scale = float(spreads[:2].sum() or spreads[kernel.LEVEL :].sum() or 1)
 
-    def steps(self, rng: np.random.Generator, near: float, far: float) -> Ints:
-        """Distances to a partner: mostly to a near cell, now and then to any."""
+        typical = table.std(axis=0)
+        self.cost_scale = float(typical[:2].sum() or typical[kernel.LEVEL :].sum() or 1)
+        scales = typical[[kernel.CAPACITY, kernel.TOP, kernel.RESISTANCE]].clip(1)
+        self.fines = self.cost_scale / scales
+        # With cells to spare, good groups are far tighter than the lot, and melt sooner.
+        self.abundant = is_abundant(instance)
+        if self.abundant and (start_cost := instance.cost(start)):
+            self.cost_scale = min(self.cost_scale, 4 * start_cost / instance.num_groups)
+
+        row_of = np.full(len(instance.cells), -1)
+        row_of[cells] = np.arange(len(cells))
+        rows = row_of[start.ravel()]
+        spares, unusable = np.setdiff1d(np.arange(len(cells)), rows), rows < 0
+        rows[unusable] = spares[: unusable.sum()]
+        self.order = np.concatenate([rows, spares[unusable.sum() :]])
+
+    def steps(self, rng: np.random.Generator) -> Ints:
+        """Distances in the table from a cell to its partner in a swap."""
         count, size = kernel.TABLE_SIZE, len(self.cells)
-        among = np.exp(rng.uniform(math.log(near), math.log(max(near, min(far, size))), count))
+        among = NEAR * (max(NEAR, min(FAR, size)) / NEAR) ** rng.random(count)
         if self.strip == 1:
             steps = np.rint(rng.uniform(-1, 1, count) * among)
         else:
             across, along = np.rint(rng.normal(size=(2, count)) * np.sqrt(among) / 2)
             steps = across * self.strip + along
-        anywhere = (steps == 0) | (rng.random(count) < 0.03)
+        anywhere = (steps == 0) | (rng.random(count) < ANYWHERE)
         return np.where(anywhere, rng.integers(-size, size + 1, count) // 2, steps).astype(np.int64)
 
 
 class Chain:
-    """An assignment that wanders, and the best valid one that it has passed."""
+    """An assignment that wanders, and the best valid one that it has passed.
 
-    def __init__(self, land: Landscape, aim: Aim, start: Ints, rng: np.random.Generator) -> None:
-        self.land, self.aim, self.rng = land, aim, rng
+    A `gentle` chain starts warm instead of hot, and so keeps the shape of a good start.
+    """
+
+    def __init__(
+        self, land: Landscape, aim: Aim, rng: np.random.Generator, *, gentle: bool
+    ) -> None:
+        self._land, self._aim, self._first_temperature = land, aim, WARM if gentle else HOT
         instance = land.instance
-        rows = land.row_of[start.ravel()]
-        spares = np.setdiff1d(np.arange(len(land.cells)), rows)
-        missing = rows < 0
-        rows[missing] = spares[: missing.sum()]
-        self.order = np.concatenate([rows, spares[missing.sum() :]])
-        self.slot_of = np.argsort(self.order)
-        self._best = np.empty_like(rows)
+        self._order, self._slot_of = land.order.copy(), np.argsort(land.order)
+        self._best = np.empty(instance.num_slots, dtype=np.int64)
         self._group = np.zeros((instance.num_groups, kernel.GROUP_COLUMNS))
         self._pack = np.zeros((instance.packs, kernel.PACK_COLUMNS))
-        self._random = rng.integers(1, 2**63, 1, dtype=np.uint64)
-        self._allowances: Floats = rng.exponential(size=kernel.TABLE_SIZE)
-        self.steps = land.steps(rng, 8, 200)
-        budget = instance.budget.safe if instance.budget else UNLIMITED
-        penalties = land.cost_scale / land.limit_scales
-        self._group[:, kernel.FINE :], self._pack[:, 3] = penalties[:2], penalties[2]
-        self.state = np.array(
-            [*penalties, instance.floor.safe, instance.ceiling, budget, math.inf, 0, *penalties]
+        self._group[:, kernel.FINE :], self._pack[:, kernel.PACK_FINE] = (
+            land.fines[:2],
+            land.fines[2],
         )
+        self._random = rng.integers(1, 2**63, 1, dtype=np.uint64)
+        self._steps, self._allowances = land.steps(rng), rng.exponential(size=kernel.TABLE_SIZE)
+        budget = instance.budget.safe if instance.budget else UNLIMITED
+        limits = instance.floor.safe, instance.ceiling, budget
+        self._state = np.array([*LEAST_FINE * land.fines, *limits, math.inf, 0])
 
     @property
     def best(self) -> Ints | None:
-        if not self.state[kernel.FOUND]:
+        if not self._state[kernel.FOUND]:
             return None
-        return self.land.cells[self._best].reshape(len(self._group), -1)
+        cells: Ints = self._land.cells[self._best]
+        return cells.reshape(len(self._group), -1)
 
     @property
     def score(self) -> float:
         """That of `best`, as in `Instance.score`."""
-        if not self.state[kernel.FOUND]:
+        if not self._state[kernel.FOUND]:
             return math.inf
-        if self.aim == "weakest":
-            return 1 - float(self.state[kernel.FLOOR])
-        if self.aim == "strongest":
-            return 1 + float(self.state[kernel.CEILING])
-        return float(self.state[kernel.BEST])
+        if self._aim == "weakest":
+            return 1 - float(self._state[kernel.FLOOR])
+        if self._aim == "strongest":
+            return 1 + float(self._state[kernel.CEILING])
+        return float(self._state[kernel.BEST])
 
     def advance(self, progress: float, moves: int) -> None:
         """Try about this many swaps, at a point of the cooling between 0 and 1."""
-        land, k = self.land, KNOBS
-        if self.aim == "cost":
-            temperature = k["t0"] * (k["t1"] / k["t0"]) ** progress / land.instance.parallel
-            tolerated = k["tol0"] * (1 - progress ** k["shape"]) + 0.005
+        land = self._land
+        if self._aim == "cost":
+            hot, cold = (t / land.instance.parallel for t in (self._first_temperature, COLD))
+            tolerated = TOLERATED * (1 - progress**1.5)
         else:
-            temperature = k["u0"] * (k["u1"] / k["u0"]) ** progress
-            tolerated = k["utol"] * (1 - progress) + 0.005
-        knobs = np.array([k["ex"] * 64, k["ex"] * k["own"] * 64, k["rate"], k["low"]])
+            hot, cold, tolerated = CAPACITY_HOT, CAPACITY_COLD, CAPACITY_TOLERATED * (1 - progress)
         kernel.anneal(
-            land.table, self._group, self._pack, self.order, self.slot_of, self._best, self.state,
-            self._random, self.steps, self._allowances, land.terms, AIMS[self.aim],
-            temperature * land.cost_scale, tolerated, -(-moves // kernel.ROUND_MOVES), knobs,
-        )  # fmt: skip
+            land.table,
+            self._group,
+            self._pack,
+            self._order,
+            self._slot_of,
+            self._best,
+            self._state,
+            self._random,
+            self._steps,
+            self._allowances,
+            land.terms,
+            AIMS[self._aim],
+            land.cost_scale * hot * (cold / hot) ** progress,
+            tolerated + 0.005,
+            -(-moves // kernel.ROUND_MOVES),
+        )

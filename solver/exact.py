@@ -49,7 +49,8 @@ def _one_after_another(instance: Instance, groups: GroupList, run: Run) -> Outco
     """Each pack the best of what the earlier ones left. No pack can beat the first."""
     single: Instance | None = replace(instance, packs=1)
     listed: GroupList | None = groups
-    packs, bound = [], 0.0
+    packs: list[Ints] = []
+    bound = 0.0
     while single is not None and listed is not None:
         outcome = match_exactly(single, listed, None, run, report=False)
         bound = bound if packs else instance.packs * outcome.bound
@@ -59,7 +60,7 @@ def _one_after_another(instance: Instance, groups: GroupList, run: Run) -> Outco
         if len(packs) == instance.packs:
             return Outcome(np.concatenate(packs), bound)
         single = narrowed(replace(single, usable=np.setdiff1d(single.usable, packs[-1])))
-        listed = single and list_groups(single, MOST_GROUPS, run)
+        listed = list_groups(single, MOST_GROUPS, run) if single else None
     return Outcome(None, bound)
 
 

@@ -124,7 +124,7 @@ class _Mender:
         return filled(options[costs.argmin()])
 
     def _best_relay(self, run: Run) -> Ints | None:
-        """Two moves for one lost cell: another group's cell takes its slot, and a spare that one's."""
+        """Two moves for one lost cell: a cell of another group steps in, and a spare for it."""
         if len(self.holes) != 1:
             return None
         (hole, position), best = self.holes[0], None

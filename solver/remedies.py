@@ -1,6 +1,7 @@
 """When there is no pack: the limit that blocks it, and the nearest settings that admit one."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -9,7 +10,7 @@ from typing import Any
 
 from .circuit import Circuit, series_counts
 from .packs import checked_packs
-from .problem import LARGEST, SMALLEST, Problem, ProblemError, Topology
+from .problem import LARGEST, SMALLEST, Problem, Topology
 from .result import Blocker, Cause, Remedy
 from .run import Run
 from .scaling import ScaledCells, exact
@@ -59,8 +60,8 @@ def explain(
         if not run.over() and (remedy := adviser.ease(setting, run.share(share))):
             eased.append((setting, remedy))
     if eased and (blocker is None or blocker.cause == "combination"):
-        timed_out = f"No pack was found in the time allowed. Easing the {eased[0][0].cause.replace('_', ' ').replace('dcir', 'DCIR')} limit gives one."
-        blocker = Blocker(eased[0][0].cause, blocker.sentence if blocker else timed_out)
+        sentence = blocker.sentence if blocker else "No pack was found in the time allowed."
+        blocker = Blocker(eased[0][0].cause, sentence)
     return blocker, (*(remedy for _, remedy in eased), *remedies)
 
 
@@ -126,14 +127,16 @@ class _Adviser:
         limits = self.problem.limits
         now = getattr(limits, setting.name)
         easiest = min(max((now or 0.01) * setting.easiest, 10 * SMALLEST), LARGEST / 10)
-        tightest = _index(now or 0.001) + (1 if setting.easiest < 1 else -1)
+        tightest = _index(now or 0.001)
+        if _value(tightest) != now and (_value(tightest) < now) == (setting.easiest < 1):
+            tightest += 1 if setting.easiest < 1 else -1
 
         def changed(index: int) -> Problem:
             change: dict[str, Any] = {setting.name: _value(index)}
             return replace(self.problem, limits=replace(limits, **change))
 
         found = self._nearest(changed, tightest, _index(easiest), run)
-        if found is None or _value(found[0]) == now:
+        if found is None:
             return None
         index, choice, proved = found
         value = _value(index)
@@ -172,21 +175,24 @@ class _Adviser:
                 return
 
     def _nearest(
-        self, changed: Callable[[int], Problem], fails: int, works: int, run: Run
+        self, changed: Callable[[int], Problem], fails: int, easiest: int, run: Run
     ) -> tuple[int, Choice, bool] | None:
         """The step nearest to `fails` that gives a pack, and whether the next is proved not to."""
-        try:
-            best, proved = self._probe(changed(works), run.share(0.5)), False
-            while best.instance and abs(works - fails) > 1 and not run.over():
-                middle = (works + fails) // 2
-                choice = self._probe(changed(middle), run.share(0.4))
-                if choice.instance:
-                    works, best = middle, choice
-                else:
-                    fails, proved = middle, choice.proved
-        except ProblemError:  # The setting would contradict another.
-            return None
-        return (works, best, proved and abs(works - fails) == 1) if best.instance else None
+        steps = range(easiest, fails, 1 if easiest < fails else -1)[::-1]
+        # Screening is quick and nearly sharp, so the search starts where it stops refuting.
+        low = bisect_left(steps, True, key=lambda step: not self._refuted(changed(step), run))
+        high, stride, best, proved = len(steps), 1, None, True
+        while low < high and not run.over():
+            trial = min(low + stride - 1, high - 1) if best is None else (low + high) // 2
+            choice = self._probe(changed(steps[trial]), run.share(0.25))
+            if choice.instance:
+                high, best = trial, choice
+            else:
+                low, stride, proved = trial + 1, 4 * stride, choice.proved
+        return (steps[high], best, proved and low == high) if best else None
+
+    def _refuted(self, problem: Problem, run: Run) -> bool:
+        return not run.over() and Sizer(problem, self.cells, DefaultSearch()).screened_out()
 
     def _probe(self, problem: Problem, run: Run) -> Choice:
         return Sizer(problem, self.cells, DefaultSearch()).smallest(run)

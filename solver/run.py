@@ -14,6 +14,7 @@ from .result import Progress
 T = TypeVar("T")
 POLL_S = 0.02
 REPORT_S = 0.25
+LOADING_S, MOST_COMPILING_S = 0.75, 6.0
 
 
 @dataclass
@@ -101,20 +102,26 @@ class Run:
             return future.result()
 
     def compile(self, work: Callable[[], object]) -> bool:
-        """Load compiled code off the clock. Returns False if the run was cancelled first."""
-        before_s, stage = self.seconds, self._state.stage
+        """Load compiled code, and say whether that ended before the run did.
+
+        Loading is on the clock. The one compilation after an install is not, up to a point.
+        """
+        state, began_s, stage = self._state, self.seconds, self._state.stage
         pool = ThreadPoolExecutor(1)
         future = pool.submit(work)
         pool.shutdown(wait=False)
-        while not _finishes(future) and not self.cancelled:
-            if self.seconds - before_s > 1:
-                self._state.stage = "compiling the search (first run only)"
-            self.over()
-        self._state.stage = stage
-        self._state.compiling_s += self.seconds - before_s
-        if not self.cancelled:
+        allowed_s = state.compiling_s
+        while not _finishes(future):
+            compiling_s = self.seconds - began_s - LOADING_S
+            if compiling_s > 0:
+                state.stage = "compiling the search (first run only)"
+                state.compiling_s = min(allowed_s + compiling_s, MOST_COMPILING_S)
+            if self.over() and (self.cancelled or state.compiling_s >= MOST_COMPILING_S):
+                break
+        state.stage = stage
+        if future.done():
             future.result()
-        return not self.cancelled
+        return future.done() and not self.over()
 
     def _report(self) -> None:
         state = self._state

@@ -1,6 +1,7 @@
 """Which search runs when, for one topology. The user never has to choose."""
 
 import math
+from dataclasses import replace
 from typing import Protocol
 
 from .bounds import capacity_bound, cost_bound, narrowed, strongest_bound
@@ -9,7 +10,7 @@ from .groups import candidate_groups, list_groups
 from .instance import EPSILON, Aim, Instance, Outcome, best_of
 from .run import Run
 from .scaling import Ints
-from .starts import first_packs, strongest_pack
+from .starts import first_packs, is_abundant, strongest_pack, tight_packs
 
 BRIEF_MOVES = 2_000_000
 # A group's capacity this near its bound is not worth more search.
@@ -53,13 +54,19 @@ def _match(instance: Instance, start: Ints, run: Run) -> Outcome:
     if instance.cost(first) <= bound + EPSILON:
         return Outcome(first, bound, proved=True)
     run.found(min(instance.cost(first), instance.cost(start)) * instance.cost_unit)
-    if groups := list_groups(instance, MOST_GROUPS, run.share(0.2)):
-        share = 0.7 if groups.omitted_cost == math.inf or instance.parallel <= 3 else 0.3
-        outcome = match_exactly(instance, groups, first, run.share(share))
+    best = best_of(instance, "cost", first, start)
+    if groups := list_groups(instance, MOST_GROUPS, run.share(0.4)):
+        exact_run = run.share(0.8 if instance.parallel <= 3 else 0.5)
+        outcome = match_exactly(instance, groups, first, exact_run)
         if outcome.proved:
             return outcome
-        first, bound = outcome.assignment, max(bound, outcome.bound)
-    best = best_of(instance, "cost", first, start)
+        best, bound = best_of(instance, "cost", best, outcome.assignment), max(bound, outcome.bound)
+        if groups.omitted_cost < math.inf and not exact_run.over():
+            # The proof needed groups that are not listed, but the listed ones still make packs.
+            listed_only = replace(groups, omitted_cost=math.inf)
+            best = match_exactly(instance, listed_only, best, exact_run).assignment
+    if is_abundant(instance) and not run.over():
+        best = best_of(instance, "cost", best, *tight_packs(instance))
     assert best is not None
     if not run.over():
         from .anneal import anneal

@@ -1,13 +1,14 @@
 """Choosing the topology: the one given, the smallest that admits a pack, or the fullest."""
 
 import heapq
+import math
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from .bounds import mean_bound
 from .circuit import Circuit, series_counts
-from .instance import Instance, Outcome, build_instance
+from .instance import Instance, build_instance
 from .problem import Problem, Topology
 from .result import Attempt, Blocker
 from .run import Run
@@ -45,9 +46,10 @@ class Sizer:
     def __init__(self, problem: Problem, cells: ScaledCells, search: Search) -> None:
         self.problem, self.cells, self.search = problem, cells, search
         self.choice = Choice()
+        self._firsts: dict[int, int] = {}
 
     def choose(self, run: Run) -> Choice:
-        """Try topologies briefly first, so that a hard one cannot use up the time of an easy one."""
+        """Try all briefly first, so that a hard topology cannot use up an easy one's time."""
         if seeks_fullest(self.problem):
             self._fullest(run.share(0.6))
         else:
@@ -68,24 +70,35 @@ class Sizer:
 
     def smallest(self, run: Run) -> Choice:
         """The first topology for which a brief search finds a pack."""
-        if self.problem.topology:
-            self._try(self.problem.topology, run.share(0.5))
-            return self.choice
-        firsts = {series: self._first_parallel(series) for series in self._series_counts()}
-        rising = (self._rising(series, first) for series, first in firsts.items())
-        for topology in heapq.merge(*rising, key=by_size):
-            if self._try(topology, run.share(0.25)):
+        for topology in self._by_size():
+            if self._try(topology, run.share(0.5 if self.problem.topology else 0.25)):
                 break
             if run.over() and not self.choice.proved:
                 break
-        for series, first in firsts.items():
+        for series, first in self._firsts.items():
             self._explain_skipped(series, first)
         return self.choice
 
-    def _try(self, topology: Topology, run: Run, *, thorough: bool = False) -> bool:
+    def screened_out(self) -> bool:
+        """Whether every topology is refuted without search."""
+        return all(self._screen(topology) is None for topology in self._by_size())
+
+    def _by_size(self) -> Iterable[Topology]:
+        if self.problem.topology:
+            return [self.problem.topology]
+        self._firsts = {series: self._first_parallel(series) for series in self._series_counts()}
+        rising = (self._rising(series, first) for series, first in self._firsts.items())
+        return heapq.merge(*rising, key=by_size)
+
+    def _screen(self, topology: Topology) -> Instance | None:
         instance = screen(self.problem, self.cells, topology)
         if isinstance(instance, Blocker):
             self._note_impossible(topology, instance)
+            return None
+        return instance
+
+    def _try(self, topology: Topology, run: Run, *, thorough: bool = False) -> bool:
+        if (instance := self._screen(topology)) is None:
             return False
         run.begin(f"looking for a pack of {topology}")
         outcome = self.search.find(instance, run, thorough=thorough)
@@ -152,52 +165,39 @@ class Sizer:
 
     def _fullest(self, run: Run) -> None:
         """Try topologies by falling bound on their energy, until a pack beats the next bound."""
-        choice, best_wh = self.choice, -float("inf")
+        choice = self.choice
         falling = (self._falling(series) for series in self._series_counts())
         best: tuple[Instance, Ints] | None = None
-        bounds_wh = {}
+        best_wh, bounds_wh = -math.inf, {}
         for bound_wh, topology in heapq.merge(*falling, key=lambda x: (-x[0], by_size(x[1]))):
             if bound_wh <= best_wh:
                 break
             bounds_wh[topology] = bound_wh
-            if self._try(topology, run.share(0.25)):
+            if run.over() and (best or not choice.proved):
+                choice.attempts[topology] = Attempt(topology, "undecided", None, UNDECIDED)
+                break
+            if self._try(topology, run.share(0.15)):
                 assert choice.instance is not None and choice.assignment is not None
                 instance = choice.instance
-                step = Outcome(choice.assignment, -mean_bound(instance))
-                if not run.over():
-                    step = self.search.improve(
-                        instance, "weakest", choice.assignment, run.share(0.3)
-                    )
+                step = self.search.improve(instance, "weakest", choice.assignment, run.share(0.2))
                 assert step.assignment is not None
-                bounds_wh[topology] = instance.energy_wh(-step.bound)
+                bounds_wh[topology] = min(bound_wh, instance.energy_wh(-step.bound))
                 held_wh = instance.energy_wh(-instance.score("weakest", step.assignment))
                 if held_wh > best_wh:
                     best, best_wh = (instance, step.assignment), held_wh
-            if (
-                run.over()
-                and choice.attempts[topology].outcome != "impossible"
-                and (len(bounds_wh) > 1)
-            ):
-                if not best or topology != best[0].topology:
-                    break
-        if best:
-            choice.instance, choice.assignment = best
-            for topology, bound_wh in bounds_wh.items():
-                if (
-                    topology != best[0].topology
-                    and choice.attempts[topology].outcome != "impossible"
-                ):
-                    reason = f"it guarantees at most {energy(bound_wh, up=True)}"
-                    choice.attempts[topology] = (
-                        Attempt(topology, "outdone", None, reason)
-                        if bound_wh <= best_wh
-                        else Attempt(
-                            topology,
-                            "undecided",
-                            None,
-                            f"no fuller pack was found, though {reason}",
-                        )
-                    )
+        if best is None:
+            return
+        choice.instance, choice.assignment = best
+        del bounds_wh[choice.instance.topology]
+        for topology, bound_wh in bounds_wh.items():
+            reason = f"it guarantees at most {energy(bound_wh, up=True)}"
+            if choice.attempts[topology].outcome == "impossible":
+                continue
+            if bound_wh <= best_wh:
+                choice.attempts[topology] = Attempt(topology, "outdone", None, reason)
+            else:
+                reason = f"no fuller pack was found in the time allowed, and {reason}"
+                choice.attempts[topology] = Attempt(topology, "undecided", None, reason)
 
     def _falling(self, series: int) -> Iterator[tuple[float, Topology]]:
         least = Circuit(self.problem.limits, series).least_parallel

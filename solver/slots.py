@@ -11,7 +11,7 @@ from .bounds import mean_bound
 from .instance import Aim, Instance, Outcome, best_of
 from .problem import ProblemError
 from .run import Run
-from .scaling import Ints
+from .scaling import Floats, Ints
 
 COST_SCALE = 1e10
 MOST_BOOLEANS = 50_000
@@ -42,8 +42,8 @@ class SlotModel:
         sign = -1 if aim == "weakest" else 1
         most = self.instance.parallel * int(abs(self.instance.capacity).max())
         score = self.model.new_int_var(-most, most, "")
-        for group in range(len(self.holds)):
-            self.model.add(score >= sign * self._total(group, self.instance.capacity))
+        totals = [self._total(group, self.instance.capacity) for group in range(len(self.holds))]
+        self.model.add_max_equality(score, [sign * total for total in totals])
         self.model.minimize(score)
 
     def order_groups(self) -> None:
@@ -83,6 +83,7 @@ class SlotModel:
         solver.parameters.num_workers = workers
         solver.parameters.random_seed = run.seed % 2**31 if workers != 1 else 0
         solver.parameters.absolute_gap_limit = 0
+        solver.parameters.linearization_level = 2 if workers == 1 else 1
         solver.parameters.max_time_in_seconds = run.left_s
         if run.over():
             return Outcome(bound=-math.inf)
@@ -128,33 +129,35 @@ class SlotModel:
         for pack in self._packs():
             self.model.add(sum(self._total(g, self.instance.resistance) for g in pack) <= budget)
 
-    def _spread_cost(self) -> cp_model.LinearExprT:
-        cost: cp_model.LinearExprT = 0
+    def _spread_cost(self) -> cp_model.LinearExpr:
+        ranges = []
         for column, values in enumerate(_whole(self.instance.spread).T):
             for group in range(len(self.holds)) if values.any() else ():
                 low, high = self._ends(group, values)
-                cost += high - low
+                ranges.append(high - low)
                 if column == 1:
                     self.lowest_dcir.append(low)
-        return cost
+        return cp_model.LinearExpr.sum(ranges)
 
-    def _level_cost(self) -> cp_model.LinearExprT:
-        cost: cp_model.LinearExprT = 0
+    def _level_cost(self) -> cp_model.LinearExpr:
+        ranges = []
         for values in _whole(self.instance.level).T:
             for pack in self._packs():
                 most = self.instance.parallel * int(values.max())
                 low, high = (self.model.new_int_var(0, most, "") for _ in range(2))
-                for group in pack:
-                    self.model.add(low <= self._total(group, values))
-                    self.model.add(high >= self._total(group, values))
+                totals = [self._total(group, values) for group in pack]
+                self.model.add_min_equality(low, totals)
+                self.model.add_max_equality(high, totals)
                 self.model.add(low <= high)
-                cost += high - low
-        return cost
+                ranges.append(high - low)
+        return cp_model.LinearExpr.sum(ranges)
 
     def _ends(self, group: int, values: Ints) -> tuple[cp_model.IntVar, cp_model.IntVar]:
         """Bounds on a group's least and greatest value, linked to its cells by big-M rows."""
         most = int(values.max())
-        low, high = (self.model.new_int_var(0, most, "") for _ in range(2))
+        # On a full range of integers, CP-SAT would creep towards the optimum one unit at a time.
+        readings = cp_model.Domain.from_values(values[self.candidates[group]].tolist())
+        low, high = (self.model.new_int_var_from_domain(readings, "") for _ in range(2))
         for cell, variable in self.holds[group].items():
             value = int(values[cell])
             self.model.add(high >= value * variable)
@@ -192,7 +195,7 @@ class _Keeper(cp_model.CpSolverSolutionCallback):
                 self.run.found(instance.cost(assignment) * instance.cost_unit)
 
 
-def _whole(costs: np.ndarray) -> Ints:
+def _whole(costs: Floats) -> Ints:
     whole: Ints = np.rint(costs * COST_SCALE).astype(np.int64)
     return whole
 

@@ -1,5 +1,6 @@
 """Packs made without search. They are the same on every run, and may break limits."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,6 +10,7 @@ from .bounds import cheapest_runs, tolerance_sweep
 from .instance import Instance
 from .scaling import Floats, Ints
 
+STRIP_WIDTHS = 16
 SWAP_EFFORT = 30_000_000
 
 
@@ -23,16 +25,49 @@ def first_packs(instance: Instance) -> Iterator[Ints]:
                 yield order[runs[1]].reshape(-1, 1)
     for key in (instance.cells.capacity_ah, instance.resistance):
         order = cells[np.argsort(key[cells], kind="stable")]
-        windows = sliding_window_view(order, instance.parallel)
-        costs = np.concatenate(
-            [_costs(instance, part) for part in np.array_split(windows, windows.size // 10**6 + 1)]
-        )
-        if runs := cheapest_runs(costs, instance.parallel, instance.num_groups):
+        if runs := cheapest_runs(
+            _run_costs(instance, order), instance.parallel, instance.num_groups
+        ):
             yield order[runs[1]]
     yield strongest_pack(instance)
     if instance.budget:
         lowest = cells[np.argsort(instance.resistance[cells], kind="stable")[:size]]
         yield _across_packs(instance, lowest.reshape(-1, instance.parallel))
+
+
+def is_abundant(instance: Instance) -> bool:
+    """Whether the task is more to find good groups than to share the cells out."""
+    return len(instance.usable) >= 4 * instance.num_slots
+
+
+def tight_packs(instance: Instance) -> Iterator[Ints]:
+    """Valid groups that are close in both readings at once, and near the lot's middle levels.
+
+    Candidates are runs of DCIR neighbours within strips of capacity neighbours, of many widths.
+    """
+    cells, size = instance.usable, instance.parallel
+    square = math.sqrt(len(cells) * size)
+    orders = []
+    for k, width in enumerate(np.geomspace(square / 3, 3 * square, STRIP_WIDTHS).clip(size)):
+        strips = (np.arange(len(cells)) + width * k / STRIP_WIDTHS) // width
+        orders.append(cells[np.lexsort((instance.resistance[cells], strips))])
+    costs = np.array([_run_costs(instance, order) for order in orders])
+    levels = np.array([_sliding_sum(instance.level[order], size) for order in orders])
+    off_middle = abs(levels - np.median(levels[0], axis=0)).sum(axis=2)
+    for weight in (0, 0.1, 0.3, 1, 3, 10) if instance.level.size else (0,):
+        priced = costs + weight / instance.series * off_middle
+        ranked = np.argsort(priced, axis=None, kind="stable")[: np.isfinite(costs).sum()]
+        taken, groups = np.zeros(len(instance.cells), dtype=bool), []
+        for k, start in zip(*np.unravel_index(ranked, costs.shape), strict=True):
+            group = orders[k][start : start + size]
+            if not taken[group[0]] and not taken[group].any():
+                taken[group] = True
+                groups.append(group)
+                if len(groups) == instance.num_groups:
+                    yield np.array(groups)
+                    break
+        else:
+            return
 
 
 def strongest_pack(instance: Instance) -> Ints:
@@ -87,6 +122,24 @@ def _across_packs(instance: Instance, groups: Ints) -> Ints:
     return groups[_dealt(np.arange(len(groups)), instance.packs).ravel()]
 
 
-def _costs(instance: Instance, groups: Ints) -> Floats:
-    costs = sum(np.ptp(values[groups], axis=1) for values in instance.spread.T)
-    return np.where(instance.valid_groups(groups), costs, np.inf)
+def _run_costs(instance: Instance, order: Ints) -> Floats:
+    """The cost of the group that starts at each of these cells, or infinity if it is not valid."""
+    size = instance.parallel
+    costs = sum(_sliding_max(v, size) + _sliding_max(-v, size) for v in instance.spread[order].T)
+    sums = _sliding_sum(instance.capacity[order], size)
+    overlap = _sliding_max(instance.top[order], size) + _sliding_max(-instance.reach[order], size)
+    valid = (sums >= instance.floor.safe) & (sums <= instance.ceiling) & (overlap <= 0)
+    return np.where(valid, costs, np.inf)
+
+
+def _sliding_sum(values: Floats | Ints, size: int) -> Floats:
+    totals = np.insert(values.cumsum(axis=0, dtype=float), 0, 0, axis=0)
+    return totals[size:] - totals[:-size]
+
+
+def _sliding_max(values: Floats | Ints, size: int) -> Floats:
+    highest, width = values.astype(float), 1
+    while width < size:
+        step = min(width, size - width)
+        highest, width = np.maximum(highest[:-step], highest[step:]), width + step
+    return highest

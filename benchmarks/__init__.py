@@ -1,0 +1,1 @@
+"""Benchmarks on lots that they generate themselves: `python -m benchmarks [PART]`."""
