@@ -32,7 +32,10 @@ def _measured(record: Record, quantity: Quantity) -> str:
     bound = record["self_discharge_at_most_pct_month"]
     if quantity is Quantity.SELF_DISCHARGE and bound is not None:
         return f"< {bound:.3g}"
-    return _figure(record[quantity], record[quantity.band_name])
+    value = record[quantity]
+    if quantity is Quantity.SELF_DISCHARGE and value is not None:
+        value = round(value, 2)
+    return _figure(value, record[quantity.band_name])
 
 
 def say_listing_json(records: Sequence[Record], rest: Record) -> None:

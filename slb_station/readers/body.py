@@ -22,6 +22,7 @@ _TOTAL = re.compile(
     rf"(?:\w+ )?(?:{_TOTAL_WORD})(?: [^\W\d]+| \d+ cells){{0,3}}"
     r"|[总合小共累]计.{0,4}|总[和容数].{0,3}|平均.{0,4}|最[大小高低].{0,3}|标准差|中位数|[總合]計"
 )
+_TOTAL_ROWS = 8
 _GROUP = re.compile(r"(?:group|gruppe|pack|string|bank|module?) ?\d+.*|\d+ ?[sp](?: ?\d+ ?p)?\b.*")
 
 
@@ -74,16 +75,21 @@ class _Sorter:
         above = self.body.rows[-1].fields if self.body.rows else []
         return sum(map(bool, row.fields)) >= sum(map(bool, above)) > 0 and len(self.details) > 1
 
-    def is_unlabelled_total(self, row: Row, is_apart: bool) -> bool:
-        """Whether its first reading is the sum of those above, or, standing apart, their mean."""
+    def is_unlabelled_total(self, row: Row, *, may_be_mean: bool) -> bool:
+        """Whether a row with no ID like the cells' holds the sum of those above, or their mean."""
         column = next((c for c in self.measured if c.at(row) in c.numerals), None)
         if column is None or len(self.body.rows) < 3:
+            return False
+        cell_id = self.id_of(row)
+        if any(map(str.isdigit, cell_id)) or (
+            cell_id and shape_of(cell_id) == shape_of(self.id_of(self.body.rows[-1]))
+        ):
             return False
         above = [n for r in self.body.rows if (n := column.numerals.get(column.at(r)))]
         numeral = column.numerals[column.at(row)]
         total, exponent = sum(n.value for n in above), numeral.value.as_tuple().exponent
         step = 10.0 ** max(int(exponent), -9)
-        sums = [float(total), *([float(total) / len(above)] if is_apart and above else [])]
+        sums = [float(total), *([float(total) / len(above)] if may_be_mean and above else [])]
         values = [float(numeral.value) * factor for factor in (1, 1000)[: 1 + numeral.unclear]]
         return len(above) > 2 and any(abs(v - s) <= step / 2 for v in values for s in sums)
 
@@ -129,7 +135,7 @@ class _Sorter:
         body, is_apart, after_total, other_table = self.body, False, False, 0
         for at, row in enumerate(rows):
             is_apart |= row.after_gap and bool(body.rows)
-            is_last = at >= len(rows) - 8
+            stands_alone = row is rows[-1] and row.after_gap and not rows[at - 1].after_gap
             readings = self.readings(row)
             if not readings and self._repeats_the_header(row):
                 other_table, is_apart, after_total = 0, False, False
@@ -140,9 +146,8 @@ class _Sorter:
             if other_table:
                 self.leave_out(row, f"it is under other headings (line {other_table})")
             elif self.is_labelled_total(row) or (
-                is_last
-                and not any(map(str.isdigit, self.id_of(row)))
-                and self.is_unlabelled_total(row, is_apart)
+                at >= len(rows) - _TOTAL_ROWS
+                and self.is_unlabelled_total(row, may_be_mean=after_total or stands_alone)
             ):
                 body.totals.append(row)
                 is_apart = after_total = bool(body.rows)

@@ -11,6 +11,8 @@ QUANTITIES = {
 }
 MEASURED = {"earlier_voltage": Quantity.VOLTAGE, **QUANTITIES}
 """Fields that give a reading. Each may have a `_band` and a `_date` column beside it."""
+MATCHED_ON = ("capacity", "dcir", "acir")
+"""Readings that decide a pack. Doubt about their column or unit stops the reading."""
 UNITS = {
     **{name: quantity.unit for name, quantity in MEASURED.items()},
     **{f"{name}_band": quantity.unit for name, quantity in MEASURED.items()},

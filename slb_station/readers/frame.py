@@ -16,6 +16,7 @@ from slb_station.readers.sheet import Row, Sheet
 from slb_station.readers.unit_names import unit_name
 
 _HEADER_ROWS = 200
+_COMMENT = re.compile(r"//|# (?!\d+$)")
 
 
 @dataclass(eq=False)
@@ -219,7 +220,7 @@ def _transposed(rows: list[Row]) -> list[Row] | None:
 
 def find_frame(sheet: Sheet, choices: dict[str, Choice]) -> Frame:
     """Return the table on a sheet that has rows."""
-    rows = [row for row in sheet.rows if not row.fields[0].startswith(("# ", "//"))] or sheet.rows
+    rows = [row for row in sheet.rows if not _COMMENT.match(row.fields[0])] or sheet.rows
     if sheet.rows[0].fields[0].startswith("# ") and len(named_fields(sheet.rows[0])) > 1:
         rows = [sheet.rows[0], *(row for row in rows if row is not sheet.rows[0])]
     if turned := _transposed(rows):

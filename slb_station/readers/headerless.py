@@ -7,6 +7,7 @@ from itertools import pairwise, product
 from statistics import median
 
 from slb_station.chemistry import find_chemistry
+from slb_station.readers.fields import MATCHED_ON
 from slb_station.readers.frame import Column, decimal_marks
 from slb_station.readers.headings import meaning_of
 from slb_station.readers.mapping import Mapping
@@ -124,7 +125,8 @@ def _infer_readings(mapping: Mapping, numeric: list[Column]) -> None:
     ]
     seen = ", ".join(f"{column} ({next(iter(column.numerals))}, ...)" for column in numeric[:6])
     raise mapping.stop(
-        f"the table has no header, and the values do not settle what is in {seen}.",
+        f"the table has no header, and the values do not settle what is in {seen}."
+        + " If all are capacities, put one on each line." * (len(numeric) > 1 and not answers),
         fixes[:4] or [frame.option("capacity", first, "mAh")],
     )
 
@@ -146,7 +148,7 @@ def infer_id(mapping: Mapping) -> None:
 
 def infer_columns(mapping: Mapping) -> None:
     """Fill the open fields of a table that has no headings."""
-    was_told = any(use.field in ("capacity", "dcir", "acir") for use in mapping.uses)
+    was_told = any(use.field in MATCHED_ON for use in mapping.uses)
     columns = [column for column in mapping.free_columns() if column.texts]
     is_spare = len(columns) > 1 or was_told
     if columns and is_spare and mapping.is_open("id") and (ids := _find_id(columns)):

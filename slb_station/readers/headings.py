@@ -29,7 +29,7 @@ _CAPACITY = _words(
     "cap capa kap kapa capac cpty", "capacit capcit capaci?d kapa[zcs]i pojemnos 容量 емкост 용량"
 )
 _RESISTANCE = _words(
-    "ir ri rint res esr r0 dcir dcr rdc irdc acir acr rac irac",
+    "ir ri internal_r int_r r_int rint res esr r0 dcir dcr rdc irdc acir acr rac irac",
     "resist resis?tan widerstand weerstand impedan 内阻 內阻 电阻 電阻 阻抗 抵抗 сопротивлен 저항",
 )
 _VOLTAGE = _words("ocv voc vocv uoc volt", "voltag voltaj spannung tension 电压 電壓 電圧 напряжен")
@@ -37,7 +37,7 @@ _SYMBOLS = {"q": "capacity", "qd": "capacity", "r": "dcir", "u": "voltage", "v":
 _AC = _words("ac acir acr rac irac k_hz 1000_hz", "impedan wechselstrom 交流 阻抗")
 _DC = _words("dc dcir dcr rdc irdc", "gleichstrom 直流")
 _RATED = _words(
-    "rated rating nominal nom design(ed)? spec(ified)? typ(ical)? label(l?ed)? original orig new "
+    "rated rating nominal nom design(ed)? spec(ified)? typ(ical)? label(l?ed)? original orig "
     "stated claimed advertised nameplate data_sheet factory manufacturer mfr mfg printed marked "
     "expected listed qn soll",
     "nenn sollkap aufdruck aufgedruckt hersteller datenblatt 标称 標稱 额定 額定 设计 定格 номинал",

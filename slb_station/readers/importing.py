@@ -12,7 +12,7 @@ from pathlib import Path
 
 from slb_station.errors import InputError
 from slb_station.lot.cell import DETAILS, Cell, Rejected, id_key
-from slb_station.lot.reading import Outcome, Quantity, Reading
+from slb_station.lot.reading import Outcome, Quantity
 from slb_station.lot.schema import check_header, is_database
 from slb_station.lot.store import Lot
 from slb_station.readers.derived import with_self_discharge
@@ -133,6 +133,19 @@ def _left_behind(loaded: Loaded, known: dict[str, Cell], source: str) -> list[st
     ]
 
 
+def _overtaken(loaded: Loaded, known: dict[str, Cell]) -> list[str]:
+    """Warn of dated readings that do not count, because the lot holds later ones."""
+    count = 0
+    for cell in loaded.cells:
+        stored = known.get(id_key(cell.id))
+        for quantity in Quantity if stored else ():
+            ours, theirs = cell.latest(quantity), stored and stored.latest(quantity)
+            if ours and theirs and ours.time and ours.value != theirs.value:
+                count += theirs.time is None or theirs.time > ours.time
+    note = f"{count} of its readings do not count: the lot has later or undated ones."
+    return [note] if count else []
+
+
 def _store(lot: Lot, loaded: Loaded, data: bytes, name: str, options: ReadOptions) -> Imported:
     file_digest = hashlib.sha256(data).hexdigest()
     # The cells are in the digest too: other options, or another name, may give other cells.
@@ -157,7 +170,8 @@ def _store(lot: Lot, loaded: Loaded, data: bytes, name: str, options: ReadOption
             new_cells += stored is None
             news = _news(cell, stored, source if earlier else None) if stored else cell
             new_readings += lot.add_cell(news)
-    notes = (*loaded.notes, *(_left_behind(loaded, known, source) if earlier else ()))
+    doubts = _left_behind(loaded, known, source) if earlier else _overtaken(loaded, known)
+    notes = (*loaded.notes, *doubts)
     return replace(result, new_cells=new_cells, new_readings=new_readings, notes=notes)
 
 

@@ -29,6 +29,7 @@ from slb_station.readers.worksheets import read_workbook_tables
 
 _HEAD_BYTES = 65_536
 _HEAD_ROWS = 200
+_PASTE_HINT = " (end it with Ctrl-D; on Windows, Ctrl-Z and Enter)"
 
 
 def _stem(source: str | Path, data: bytes) -> str:
@@ -140,7 +141,7 @@ def _load_many(source: str | Path, options: ReadOptions) -> Loaded:
 
 def load(source: str | Path, options: ReadOptions) -> Loaded:
     """Return the cells of a source, with the columns that they came from."""
-    options.report(f"Reading {name_of(source)}")
+    options.report(f"Reading {name_of(source)}" + _PASTE_HINT * (source == STANDARD_INPUT))
     if is_one_file(source):
         return _load_one(source, options, alone=True)
     return _load_many(source, options)

@@ -8,10 +8,11 @@ from slb_station.lot.cell import Cell, Rejected, id_key
 from slb_station.readers.body import find_body, is_total
 from slb_station.readers.fields import DATES, FIELDS, MEASURED, UNITS
 from slb_station.readers.frame import Column, Frame, find_frame
+from slb_station.readers.headed import apply_headings
 from slb_station.readers.headerless import infer_columns, infer_id
 from slb_station.readers.headings import meaning_of
 from slb_station.readers.loaded import Loaded, MappedColumn, joined, oldest_first
-from slb_station.readers.mapping import Mapping, Use, apply_choices, apply_headings
+from slb_station.readers.mapping import Mapping, Use, apply_choices
 from slb_station.readers.options import ReadOptions
 from slb_station.readers.row_cells import RowReader
 from slb_station.readers.row_dates import read_dates
@@ -151,6 +152,8 @@ def _read_rows(
         if "earlier_voltage" in values:
             cell = replace(cell, readings=oldest_first(cell.readings))
         cells.append(cell)
+    if sum("repeated" in row.reason for row in rejected) > max(len(rows) / 4, 1):
+        mapping.notes.append("Many IDs repeat. If each row is another cell, give --column id=none")
     if is_log:
         mapping.notes.append(
             "IDs repeat on other dates, so each row was read as a test of its cell."

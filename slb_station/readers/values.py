@@ -6,7 +6,7 @@ from decimal import Decimal
 from statistics import median
 
 from slb_station.errors import InputError
-from slb_station.readers.fields import MEASURED, UNITS
+from slb_station.readers.fields import MATCHED_ON, MEASURED, UNITS
 from slb_station.readers.frame import decimal_marks
 from slb_station.readers.mapping import Mapping, Use
 from slb_station.readers.numerals import Numeral, is_blank
@@ -14,7 +14,6 @@ from slb_station.readers.plausible import go_together, is_plausible, scaled
 from slb_station.readers.unit_names import measures, size_in, units_of
 
 _RESISTANCES = ("dcir", "acir")
-_NEEDED = ("capacity", *_RESISTANCES)
 # So far from the rest of its column, a value is a slip of the unit or of the hand.
 _STRAY_FACTOR = 300
 _MARK_NAMES = {".": "point", ",": "comma"}
@@ -182,7 +181,7 @@ def _settle_units(mapping: Mapping, table: dict[str, Values]) -> None:
             continue
         fixes = [mapping.frame.option(name, use.column, unit) for unit in units or units_of(name)]
         cause = f"{use.column} has no unit, and values near {table[name].bare_middle():g} "
-        if name in _NEEDED:
+        if name in MATCHED_ON:
             cause += f"are plausible in both {' and '.join(units)}." if units else "fit none."
             raise mapping.stop(cause, fixes)
         mapping.notes.append(f"Not read: {cause}do not settle it. Give {' or '.join(fixes)}")
@@ -208,7 +207,7 @@ def _settle_band_unit(mapping: Mapping, band: Values, reading: Values) -> None:
 def _check_stated_units(mapping: Mapping, table: dict[str, Values]) -> None:
     """Stop at a heading whose unit cannot be right. A unit given by option is taken on trust."""
     capacity_ah = table["capacity"].typical if "capacity" in table else None
-    for name in _NEEDED:
+    for name in MATCHED_ON:
         values = table.get(name)
         if not values or not values.typical or values.use.unit_basis == "option":
             continue
@@ -229,11 +228,15 @@ def _check_stated_units(mapping: Mapping, table: dict[str, Values]) -> None:
                 f" for cells of {capacity_ah:.3g} Ah" if capacity_ah and name != "capacity" else ""
             )
             units = sorted(units_of(name), key=lambda unit: unit == use.unit)
-            raise mapping.stop(
+            doubt = mapping.stop(
                 f"{use.column} puts most cells near {typical:.4g} {UNITS[name]}, which is not "
                 f"plausible{beside}. Check the unit.",
                 [mapping.frame.option(name, use.column, unit) for unit in units],
             )
+            # What `cells --out` has written must read back, however odd the cells.
+            if name == "capacity" or use.column.heading != MEASURED[name].value:
+                raise doubt
+            mapping.notes.append(str(doubt))
 
 
 def read_values(mapping: Mapping, stated_mark: str | None) -> dict[str, Values]:

@@ -127,6 +127,13 @@ def test_a_reading_that_a_correction_cannot_replace_is_pointed_out(cli):
     assert "still count, such as the DCIR of cell A" in done.out
 
 
+def test_an_older_reading_is_kept_but_said_not_to_count(cli):
+    cli("import", "lot.db", write("new.csv", "id,mAh,date\nA,2100,2024-05-01"))
+    done = cli("import", "lot.db", write("old.csv", "id,mAh,date\nA,2150,2024-03-01"))
+    assert "1 of its readings do not count" in done.out
+    assert listed(cli, "lot.db") == {"A": 2.1}
+
+
 def test_lists_without_ids_never_join_each_other(cli):
     cli("import", "lot.db", write("red.txt", "2150\n1980"), write("blue.txt", "2000"))
     assert listed(cli, "lot.db") == {"red-1": 2.15, "red-2": 1.98, "blue-1": 2.0}

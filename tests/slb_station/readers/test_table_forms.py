@@ -89,6 +89,8 @@ FORMS = {
     "typed with units": "007: 2150 mAh 48.5 mOhm\n008: 1980 mAh 51 mOhm\n009: 2204 mAh 47.25 mOhm",
     "unnamed ids": ",mAh,mOhm\n" + ROWS,
     "ids under an unknown heading": "Marking,mAh,mOhm\n" + ROWS,
+    "a constant rival": "ID,Measured (mAh),Internal R,Capacity (mAh)\n"
+    + ROWS.replace("\n", ",2600\n"),
     "no header": ROWS,
     "no header, title and total": "My cells\n" + ROWS + "Total,6334,\n",
     "no header, german": GERMAN.partition("\n")[2],
@@ -137,6 +139,8 @@ LISTS = [
     "from the red laptop\n2150\n1980\n2204",
     "mAh,,,\n2150,,Total,6334\n1980,,Average,2111\n2204,,,",
     "cell,mAh\n1.0,2150.0\n2.0,1980.0\n3.0,2204.0",
+    "Capacity test\n1,2150\n2,1980\n3,2204",
+    "# ,mAh\n1,2150\n2,1980\n3,2204",
     "1,2150\n2,1980\n3,2204",
     "1 2150\n2 1980\n3 2204",
     "1. 2150\n2. 1980\n3. 2204",

@@ -184,6 +184,19 @@ def test_a_resistance_column_of_zeros_is_not_measured(read):
     }
 
 
+def test_a_cell_that_happens_to_equal_a_sum_or_mean_is_no_total(read):
+    assert len(read("id,Ah\nA,1\nB,2\nC,3\nD,6")) == 4
+    assert len(read("2000\n2100\n1900\n2200\n\n2050\n2100")) == 6
+
+
+def test_one_date_can_be_given_for_all_rows(read):
+    text = "id,Initial OCV,Final OCV,OCV retest date\nA,3.95,3.93,2024-03-31"
+    columns = ["earlier_voltage=2", "voltage=3", "earlier_voltage_date=2024-03-01"]
+    inventory = read(text, columns=columns)
+    assert inventory.cells[0].latest(Quantity.SELF_DISCHARGE).conditions["days"] == 30
+    assert not any(note.startswith("No self-discharge") for note in inventory.notes)
+
+
 def test_details_are_kept_as_typed(read):
     text = (
         "Serial,mAh,Box,Slot,Source,Brand,Model,Comment,Chemistry,Rated mAh,Temp (°C)\n"
