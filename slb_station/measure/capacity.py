@@ -15,7 +15,7 @@ from slb_station.measure.ocv import curve_of, soc_at
 _FULL_PCT = 95.0
 _CONTACT_NOISE_V = 0.06  # a clip under load makes the voltage jump by about this much
 _DEVICE_STOPS_S = 1.0  # assumed for a device to act on its own cut-off
-_DISPUTED = 0.05  # a log whose counter and current differ by more has a wrong unit or a hole
+_DISPUTED = 0.05  # a counter and an integral further apart mean a wrong unit, or lost time
 _METHOD = "discharge from full to the cut-off"
 
 
@@ -59,6 +59,9 @@ def capacity(
         return void(Quantity.CAPACITY, why, samples)
 
     drawn = count_charge(whole, loaded, budget, started_s)
+    if drawn.disputed > _DISPUTED:
+        why = f"{drawn.complaint} This computer may have stood still. Test again."
+        return void(Quantity.CAPACITY, why, samples)
     error_v = budget.limit("voltage_v", cutoff_v).at(cutoff_v)
     end = _find_end(drawn, chemistry, cutoff_v, error_v)
     if isinstance(end, str):
@@ -82,7 +85,7 @@ def logged_capacity(
     budget = Budget(accuracy, None, samples)
     loaded = loaded_rows(samples, idle_a)
     drawn = count_charge(samples, loaded, budget)
-    if drawn.disputed > _DISPUTED:
+    if abs(drawn.disputed) > _DISPUTED:
         why = f"{drawn.complaint} Check the columns' units, and that no rows are missing."
         return void(Quantity.CAPACITY, why, samples)
     cutoff_v = float(drawn.voltage_v.min())

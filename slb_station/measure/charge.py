@@ -31,7 +31,7 @@ class Drawn:
     unexplained_ah: float = 0.0
     """How far the counter and the integral differ beyond rounding and timing."""
     disputed: float = 0.0
-    """The same as a share of the smaller, if it is so large that the counter was set aside."""
+    """That as a share of the smaller, if the counter was set aside; negative if it read low."""
     complaint: str = ""
 
 
@@ -103,7 +103,10 @@ def count_charge(
         f"to {integral_ah:.5g} Ah."
     )
     disputed = unexplained_ah / max(min(total_ah, integral_ah), 1e-12)
-    return replace(by_host, disputed=disputed, complaint=complaint)
+    if total_ah < integral_ah:
+        return replace(by_host, disputed=-disputed, complaint=complaint)
+    # A host that stood still also makes the counter read high, so the band must reach it.
+    return replace(by_host, unexplained_ah=unexplained_ah, disputed=disputed, complaint=complaint)
 
 
 def _weighted_median(values: Column, weights: Column) -> int:

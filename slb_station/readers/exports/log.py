@@ -29,6 +29,8 @@ class Log:
     model: str = ""
     cutoff_v: float | None = None
     """The cut-off that was set, where the file gives it."""
+    has_own_counter: bool = True
+    """False if the counter was filled in from the steps' totals."""
     notes: list[str] = field(default_factory=list)
 
 

@@ -61,7 +61,7 @@ def _began_s(log: Log, row: int) -> float | None:
     samples = log.samples
     gap_s = samples.time_s[row] - samples.time_s[row - 1]
     ages_s = [] if log.step_time_s is None else [log.step_time_s[row]]
-    if samples.counter_ah is not None and samples.current_a[row] < 0:
+    if log.has_own_counter and samples.counter_ah is not None and samples.current_a[row] < 0:
         count_ah = samples.counter_ah[row]
         counts_ah = (count_ah - samples.counter_ah[row - 1], count_ah)
         ages_s += [count * 3600 / -samples.current_a[row] for count in counts_ah]

@@ -43,6 +43,7 @@ def apply_preamble(log: Log, preamble: list[Row]) -> Log:
         samples=_counted(samples, steps, log.idle_a),
         model=model[0].upper() if model else "",
         cutoff_v=cutoff_v,
+        has_own_counter=False,
     )
 
 

@@ -72,6 +72,16 @@ def test_a_counter_that_is_slightly_off_widens_the_band():
     assert terms(reading)["counter against integral"] == pytest.approx(0.4, abs=0.1)
 
 
+def test_a_host_that_lost_time_gives_no_low_capacity():
+    samples = discharge(100, 40, 2, counter=True)
+    little, much = (
+        measure.capacity(replace(samples, time_s=samples.time_s * share), A40L, NMC, charged=True)
+        for share in (0.98, 0.6)
+    )
+    assert abs(little.value - 100) <= little.band
+    assert much.outcome is Outcome.VOID
+
+
 def test_a_counter_left_over_from_the_step_before_is_not_counted():
     samples = discharge(counter=True)
     samples.counter_ah[0] = 1.7

@@ -3,6 +3,7 @@
 import gzip
 import io
 import re
+import struct
 import zipfile
 from datetime import UTC, timedelta
 from functools import partial
@@ -196,11 +197,29 @@ def test_a_table_of_cells_with_a_voltage_a_current_and_a_time_is_no_export(heade
     assert not exports.is_export("\n".join([header, *rows]).encode())
 
 
-def damaged_ndax():
+def ndax(content):
     data = io.BytesIO()
-    with zipfile.ZipFile(data, "w") as archive:
-        archive.writestr("data.ndc", b"\x01\x02")
+    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("data.ndc", content)
     return data.getvalue()
+
+
+def test_an_ndax_file_whose_clock_restarts_with_each_step():
+    """Version 5 of the format: pages of 45 records, in 0.1 mV and on the range of 0.1 mA."""
+    pytest.importorskip("NewareNDA")
+    records = [
+        struct.pack(
+            "<7xBIIBB5xQii4xqq16xH5Bix",
+            *(0x55, n, 0, r.step, {"C": 7, "D": 2, "R": 4}[r.kind], round(r.step_s * 1000)),
+            *(round(r.volts * 1e4), round(r.amps * 1e4), 0),
+            round(r.step_ah * 3.6e7) * (r.kind == "D"),
+            *(2024, 3, 14, 9, 0, 0, 6000),
+        )
+        for n, r in enumerate(CYCLER.records, 1)
+    ]
+    pages = [b"\x01\x00\x05"]
+    pages += [bytes(125) + b"".join(records[n : n + 45]) for n in range(0, len(records), 45)]
+    assert_is_the_cell(read(ndax(b"".join(page.ljust(4096, b"\0") for page in pages))))
 
 
 @pytest.mark.parametrize(
@@ -209,7 +228,7 @@ def damaged_ndax():
         (b"BIO-LOGIC MODULAR FILE\x1a  \0", r"Export it as text \(.mpt\)"),
         (b"\x00\x01\x00\x00Standard Jet DB\0", "Arbin .res"),
         (b"NEWARE20240101\x07" + bytes(300), "Export the test as CSV"),
-        (damaged_ndax(), "Export the test as CSV"),
+        (ndax(b"\x01\x02"), "Export the test as CSV"),
         (b"EC-Lab ASCII FILE\nfreq/Hz\tRe(Z)/Ohm\ttime/s\n1\t2\t3\n", "no columns of time"),
         (b"Test Time / s,Voltage / V,Current / A\n", "no records"),
         (b"Test Time / s,Voltage / V,Current / A\n00:01.0,4,1\n00:02.0,4,1\n", "cannot be read"),
