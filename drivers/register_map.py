@@ -13,7 +13,7 @@ from .documents import read_toml, validated
 from .errors import SetupError
 from .registers import UNITS, Constant, Number, Register, Status, WordOrder
 
-FORMAT = 1
+VERSION = 1
 MAX_CHANNELS = 1024
 _MAPS = Path(__file__).with_name("maps")
 _KINDS = {
@@ -102,7 +102,7 @@ class MapRatings(_Table):
 
 
 class RegisterMap(_Table):
-    format: Literal[1]
+    version: Literal[1]
     model: str = Field(min_length=1)
     channels: int = Field(default=1, ge=1, le=MAX_CHANNELS)
     stride: int = Field(default=0, ge=0, description="From one channel's registers to the next's")
@@ -230,9 +230,9 @@ def map_path(name: str, folder: Path | None = None) -> Path:
 
 def load_map(path: Path, channels: int | None = None) -> RegisterMap:
     data = read_toml(path)
-    if isinstance(data.get("format"), int) and data["format"] > FORMAT:
+    if isinstance(data.get("version"), int) and data["version"] > VERSION:
         raise SetupError(
-            f"{path} is a register map of format {data['format']}, and this version reads "
-            f"format {FORMAT}. Update slb-station."
+            f"{path} is a register map of version {data['version']}, and this release reads "
+            f"version {VERSION}. Update slb-station."
         )
     return validated(RegisterMap, data | ({"channels": channels} if channels else {}), str(path))

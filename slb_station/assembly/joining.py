@@ -7,7 +7,7 @@ from statistics import median
 
 from slb_station.assembly.progress import Step
 from slb_station.lot.cell import Cell
-from slb_station.lot.reading import Quantity
+from slb_station.lot.reading import AFTER_TEST, Quantity
 from slb_station.planning.plan import Plan
 from slb_station.reports.equalising import Paralleling
 from slb_station.reports.figures import amount
@@ -15,8 +15,6 @@ from slb_station.reports.placement import Placement, chemistry_of
 from slb_station.reports.record import JoinCheck
 
 FRESH_FOR = timedelta(hours=24)
-_AFTER_TEST = "voltage just after a test"
-"""The method under which `scan` stores a voltage that is still relaxing."""
 _OVERFULL_V = 0.05
 _MOST_NAMED = 4
 
@@ -49,7 +47,7 @@ def resting(placed: Placement, cell: Cell | None, steps: Sequence[Step], now: da
         if taken is None or taken > now + timedelta(minutes=10):
             doubt = "dated in the future" if taken else "undated"
             found, taken = Resting(reading.value, reading.value, f"stale ({doubt})"), None
-        elif reading.method == _AFTER_TEST:
+        elif reading.method == AFTER_TEST:
             found = Resting(reading.value, reading.value, "unsettled (taken just after a test)")
     for step in steps:
         if step.cells.get(placed.label) == placed.cell.id and (not taken or step.time >= taken):

@@ -8,10 +8,8 @@ from slb_station.bench.report import Due
 from slb_station.bench.settings import Bench, TestSettings
 from slb_station.chemistry import Chemistry, find_chemistry
 from slb_station.lot.cell import Cell
-from slb_station.lot.reading import Outcome, Quantity, Reading
+from slb_station.lot.reading import AFTER_TEST, Outcome, Quantity, Reading
 
-AFTER_TEST = "voltage just after a test"
-"""The method of a voltage that says where a cell was left, and is still relaxing."""
 _SAME_VISIT = timedelta(hours=1)
 
 

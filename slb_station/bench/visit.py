@@ -15,7 +15,7 @@ from slb_station.bench.rig import Rig, Stopped
 from slb_station.bench.trace import joined
 from slb_station.drivers import DriverError, Sample
 from slb_station.lot.cell import Cell
-from slb_station.lot.reading import Outcome, Quantity, Reading
+from slb_station.lot.reading import AFTER_TEST, Outcome, Quantity, Reading
 from slb_station.lot.runs import Run
 
 _CAPACITY, _STORAGE, _PROGRAMME, _DCIR = "capacity", "storage", "programme", "dcir"
@@ -247,6 +247,6 @@ class Visit:
             self._rig.board.tell(f"{self._cell.id} has no last voltage: {spoiled}.")
             return
         self._run = replace(self._run, step="idle", voltage_v=sample.voltage_v)
-        self._record([replace(voltage, method=due.AFTER_TEST)], ())
+        self._record([replace(voltage, method=AFTER_TEST)], ())
         if self._soc_pct == 0:
             self._rig.board.warn("Cells leave a load empty. Charge them within a day.")

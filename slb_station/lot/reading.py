@@ -66,6 +66,9 @@ class BandTerm:
     basis: str = ""
 
 
+AFTER_TEST = "voltage just after a test"
+"""The method of a voltage that says where a cell was left, and is still relaxing."""
+
 Conditions = Mapping[str, float | str]
 """How a reading was taken. Planning compares `temperature_c`, `soc_pct`, `current_a` (the test
 current, or the higher of two, as a magnitude), `duration_s` (of a DCIR step) and `cutoff_v`."""

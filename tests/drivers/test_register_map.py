@@ -21,7 +21,7 @@ from slb_station.hardware_sims import Cell
 EXAMPLE = map_path("simulated-tester").read_text("utf-8")
 # As unlike the packaged map as can be: input registers, floats, low word first, coils.
 OTHER = """
-format = 1
+version = 1
 model = "Other"
 channels = 2
 stride = 10
@@ -183,8 +183,8 @@ def test_a_test_started_on_the_panel_is_waited_for(saved):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (EXAMPLE.replace("format = 1", "format = 2"), "format 2.*Update"),
-        (without(EXAMPLE, "format"), "'format' is missing"),
+        (EXAMPLE.replace("version = 1", "version = 2"), "version 2.*Update"),
+        (without(EXAMPLE, "version"), "'version' is missing"),
         (EXAMPLE.replace("cutoff =", "cut_off ="), "did you mean 'cutoff'"),
         (EXAMPLE.replace('unit = "mAh"', 'unit = "mA"'), "charge is in Ah or mAh"),
         (without(EXAMPLE, "stop"), "needs commands.stop"),

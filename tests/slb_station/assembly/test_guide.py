@@ -7,7 +7,7 @@ from built_plans import AWKWARD_IDS, some_cells
 
 from slb_station import Quantity, Reading, make_cell
 from slb_station.assembly.build import Build, Refused
-from slb_station.bench.due import AFTER_TEST
+from slb_station.lot.reading import AFTER_TEST
 from slb_station.lot.store import Lot
 
 SOURCES = pytest.mark.parametrize("source", ["lot.db", "cells.csv"])
