@@ -15,6 +15,7 @@ from slb_station.readers.plausible import is_plausible, scaled
 from slb_station.readers.unit_names import measures, units_of
 
 _MODEL = re.compile(r"(14|18|20|21|26|32)(500|650|700)|[IN][CNMF]R ?\d", re.I)
+_ROUND_MAX_AH = 10
 # With no heading to go by, only the values of everyday cells count.
 _EVERYDAY = {
     ("capacity", "mAh"): (300, 400_000),
@@ -48,7 +49,9 @@ def _guesses(column: Column, mapping: Mapping) -> list[Guess]:
             fits = measures(written, name) if written else low <= middle <= high
             if fits and mapping.is_open(name):
                 value = scaled(middle, written or unit, name)
-                guesses[name, written or round(value, 9)] = (name, written or unit, value)
+                guesses.setdefault(
+                    (name, written or round(value, 9)), (name, written or unit, value)
+                )
     return list(guesses.values())
 
 
@@ -58,6 +61,12 @@ def _is_coherent(guesses: tuple[Guess, ...]) -> bool:
         return False
     low, high = _EVERYDAY_MOHM_TIMES_AH
     return "dcir" not in values or low <= values["dcir"] * values["capacity"] <= high
+
+
+def _names_round_cells(column: Column) -> bool:
+    """Whether it holds the models of cylindrical cells, such as ICR18650-26F."""
+    models = sum(bool(_MODEL.search(text)) for text in column.texts)
+    return not column.is_numeric and models > len(column.texts) / 2
 
 
 def _counts_up(column: Column) -> bool:
@@ -107,6 +116,8 @@ def _infer_readings(mapping: Mapping, numeric: list[Column]) -> None:
         for guesses in product(*options)
         if _is_coherent(guesses) or (is_stated and len({g[0] for g in guesses}) == len(guesses))
     ]
+    if any(map(_names_round_cells, frame.columns)):
+        answers = [a for a in answers if all(v < _ROUND_MAX_AH for n, _, v in a if n == "capacity")]
     is_lone_guess = len(numeric) == 1 and not is_stated
     if len({tuple(g[0] for g in answer) for answer in answers}) == 1 and not is_lone_guess:
         for column, (name, _, _) in zip(numeric, answers[0], strict=False):
@@ -168,7 +179,7 @@ def infer_columns(mapping: Mapping) -> None:
         name = "notes"
         if all(map(find_chemistry, column.texts)):
             name = "chemistry"
-        elif sum(bool(_MODEL.search(text)) for text in column.texts) > len(column.texts) / 2:
+        elif _names_round_cells(column):
             name = "model"
         if name not in mapping.choices:
             mapping.add(name, column, "values")

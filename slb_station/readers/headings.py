@@ -120,7 +120,7 @@ class Meaning:
 @lru_cache(maxsize=4096)
 def fold(heading: str) -> str:
     """Return a heading as lower-case words, without accents or punctuation."""
-    text = unicodedata.normalize("NFKC", heading).replace("+/-", "±").replace("+-", "±")
+    text = unicodedata.normalize("NFKC", heading[:500]).replace("+/-", "±").replace("+-", "±")
     text = re.sub(r"(?<=[A-Z]{2})(?=m[A-ZΩ])|(?<=[a-z])(?=[A-Z])", " ", text).casefold()
     text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", text))
     text = re.sub(r"(capacity|resistance|\bcap|\bdcir|\bir)(?=m ?ah|ah|m ?ohm|ohm)", r"\1 ", text)

@@ -101,7 +101,7 @@ def _marks_decimals(mapping: Mapping, use: Use, mark: str, unit: str | None) -> 
     if as_decimal and not as_thousands:
         return True
     if as_thousands and not as_decimal:
-        if mark not in habit or is_nearer is False:
+        if habit != {mark} or is_nearer is False:
             return False
     elif is_nearer is not None:
         return is_nearer or middle > median(others)
