@@ -190,7 +190,7 @@ def last_full(log: Log, discharges: list[Discharge], chemistry: Chemistry | None
         d = max(discharges, key=lambda d: d.charge_ah)
         why = _not_full(d, chemistry, top_v) or _not_empty(d, chemistry, min(ends_v or [0]), log)
         which = "its discharge" if len(discharges) == 1 else "its largest discharge"
-        text = f"{which}, of {d.charge_ah:.4g} Ah, is partial and not a capacity: it {why}"
+        text = f"{which}, of {d.charge_ah:.4g} Ah, is partial: it {why}"
         return Verdict(None, chemistry, text)
     d = full[-1]
     start_v = d.start_v if d.charged_v is None else d.charged_v

@@ -77,15 +77,15 @@ def _at_step(log: Log, row: int, accuracy: Accuracy | None) -> Reading | None:
     ahead = slice(row, int(np.searchsorted(time_s, origin_s + _LONGEST_PULSE_S)) + 1)
     if ahead.stop <= row:
         return None
-    ended = np.flatnonzero(amps[ahead] / amps[row] < 0.5)
-    if not ended.size and amps[row] > 0:
+    ended = np.flatnonzero(np.abs(amps[ahead] / amps[row] - 1) > 0.15)
+    if amps[row] > 0 and not (ended.size and amps[row + ended[0]] <= log.idle_a):
         return None  # a charge, not a pulse
     stop = row + int(ended[0]) if ended.size else min(ahead.stop, len(samples))
     length_s = float(time_s[stop - 1]) - origin_s
     duration_s = _DURATION_S if length_s > 0.9 * _DURATION_S else round(length_s, 1)
     stop = min(stop, int(np.searchsorted(time_s, origin_s + duration_s + 1.5)) + 1)
-    # The level before must have held for as long as the step, and have stopped drifting.
-    earlier = int(np.searchsorted(time_s, time_s[row - 1] - duration_s, side="right")) - 1
+    # The level before must have held for half as long as the step, and have stopped drifting.
+    earlier = int(np.searchsorted(time_s, time_s[row - 1] - duration_s / 2, side="right")) - 1
     first = max(earlier, 0)
     step_v, step_a = abs(volts[stop - 1] - volts[row - 1]), abs(amps[stop - 1] - amps[row - 1])
     span_s = max(time_s[row - 1] - time_s[first], 1e-9)

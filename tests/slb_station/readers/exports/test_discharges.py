@@ -103,6 +103,16 @@ def test_a_pulse_test_gives_a_dcir_and_says_that_it_has_no_capacity():
     assert "no capacity" in str(inventory.notes)
 
 
+@pytest.mark.parametrize("high_s", [2, 10])
+def test_a_step_is_never_mixed_with_the_higher_current_that_follows_it(high_s):
+    """The voltage of the first record at a new current may still be the old one."""
+    cycler = Cycler(soc=45).rest().discharge(1, seconds=10).discharge(5, seconds=high_s).rest()
+    first = next(n for n, record in enumerate(cycler.records) if record.amps == -5)
+    cycler.records[first].volts = cycler.records[first - 1].volts
+    (reading,) = read(cycler).cells[0].readings
+    assert 30 < reading.value < 40
+
+
 def test_records_too_far_apart_give_no_dcir():
     cycler = Cycler(soc=100).rest().discharge().rest()
     cycler.records = [r for r in cycler.records if not 0 < r.step_s < 13]
