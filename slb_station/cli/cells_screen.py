@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 
+from slb_station.bench.report import rounded_up
 from slb_station.cli import terminal
 from slb_station.lot.cell import Cell, Rejected
 from slb_station.lot.reading import Outcome, Quantity, Reading
@@ -21,7 +22,7 @@ def count(number: int, noun: str) -> str:
 def _figure(value: float | None, band: float | None = None) -> str:
     if value is None:
         return "-"
-    return f"{value:.6g}" + ("" if band is None else f" ± {band:.2g}")
+    return f"{value:.6g}" + ("" if band is None else f" ± {rounded_up(band, 2)}")
 
 
 def _state(record: Record) -> str:

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 
 from slb_station.readers.dates import parse_date
-from slb_station.readers.fields import JOINED, MATCHED_ON, QUANTITIES, UNITS
+from slb_station.readers.fields import FIELDS, JOINED, MATCHED_ON, QUANTITIES, UNITS
 from slb_station.readers.frame import Column
 from slb_station.readers.headings import meaning_of
 from slb_station.readers.mapping import Mapping
@@ -86,7 +86,7 @@ def _by_field(mapping: Mapping) -> dict[str, list[Column]]:
             name = f"{given or meaning_of(left.heading).field}_band"
         if name is None and column.heading and not meaning_of(column.heading).unit:
             name = _named_by_its_values(column)
-        if name:
+        if name in FIELDS:
             found[name].append(column)
     return found
 

@@ -12,10 +12,11 @@ from slb_station.lot.cell import Inventory, Rejected, id_key
 from slb_station.lot.ledger import with_ledger
 from slb_station.lot.schema import is_database
 from slb_station.lot.store import Lot
-from slb_station.readers import derived, exports
+from slb_station.readers import derived
 from slb_station.readers.grid import read_sheets
 from slb_station.readers.loaded import Loaded, joined
 from slb_station.readers.options import ReadOptions
+from slb_station.readers.sheet import Sheet
 from slb_station.readers.sources import (
     STANDARD_INPUT,
     find_files,
@@ -29,6 +30,7 @@ from slb_station.readers.worksheets import read_workbook_tables
 
 _HEAD_BYTES = 65_536
 _HEAD_ROWS = 200
+_PLAIN_HEADER = b"id,capacity_ah,"
 _PASTE_HINT = " (end it with Ctrl-D; on Windows, Ctrl-Z and Enter)"
 
 
@@ -39,30 +41,42 @@ def _stem(source: str | Path, data: bytes) -> str:
     return Path(source).stem.removesuffix(".bdf")
 
 
-def _read_cells(data: bytes, source: str | Path, options: ReadOptions) -> Loaded:
+def _read_export(
+    data: bytes, sheets: list[Sheet] | None, source: str | Path, options: ReadOptions
+) -> Inventory | None:
+    """Return the cell of a tester's log, or None if it is no log. A workbook has `sheets`."""
+    from slb_station.readers import exports
+
     where, cell_id = name_of(source), options.cell_id or _stem(source, data)
-    chemistry = find_chemistry(options.chemistry or "")
-    if exports.is_export(data[:_HEAD_BYTES]):
-        export = exports.read_export(
+    chemistry, instrument = find_chemistry(options.chemistry or ""), options.instrument
+    if sheets is None:
+        if not exports.is_export(data[:_HEAD_BYTES]):
+            return None
+        return exports.read_export(
             data,
             where,
             cell_id=cell_id,
             chemistry=chemistry,
-            instrument=options.instrument,
+            instrument=instrument,
             encoding=options.encoding,
             progress=options.report,
         )
-        return derived.with_stated_bands(Loaded.of(export), options)
-    sheets = read_sheets(data, where, options)
-    tops = ([row.fields for row in sheet.rows[:_HEAD_ROWS]] for sheet in sheets)
-    if is_workbook(data) and any(map(exports.is_export_rows, tops)):
-        export = exports.read_export_sheets(
-            ([row.fields for row in sheet.rows] for sheet in sheets),
-            where,
-            cell_id=cell_id,
-            chemistry=chemistry,
-            instrument=options.instrument,
-        )
+    tables = [[row.fields for row in sheet.rows] for sheet in sheets]
+    if not any(exports.is_export_rows(rows[:_HEAD_ROWS]) for rows in tables):
+        return None
+    return exports.read_export_sheets(
+        tables, where, cell_id=cell_id, chemistry=chemistry, instrument=instrument
+    )
+
+
+def _read_cells(data: bytes, source: str | Path, options: ReadOptions) -> Loaded:
+    where = name_of(source)
+    # The plain table is spared the time that it takes to import the readers of logs.
+    export = None if data.startswith(_PLAIN_HEADER) else _read_export(data, None, source, options)
+    sheets = read_sheets(data, where, options) if export is None else []
+    if export is None and is_workbook(data):
+        export = _read_export(data, sheets, source, options)
+    if export is not None:
         return derived.with_stated_bands(Loaded.of(export), options)
     if options.cell_id:
         raise InputError(

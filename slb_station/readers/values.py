@@ -72,7 +72,9 @@ class Values:
         ratio = value / self.typical
         # A dead cell may well hold 3 mAh, or have a thousand times the resistance.
         is_too_high = ratio > _STRAY_FACTOR and name in ("capacity", "voltage", "earlier_voltage")
-        is_fraction = name == "capacity" and self.use.unit == "mAh" and self.numbers[text] % 1
+        is_fraction = (
+            name == "capacity" and self.use.unit == "mAh" and float(self.numbers[text]) % 1
+        )
         if is_too_high or (ratio < 1 / _STRAY_FACTOR and (name in _RESISTANCES or is_fraction)):
             raise InputError(
                 f"{name} is {text} {self.use.unit}, but most cells have about {self.typical:.3g} "

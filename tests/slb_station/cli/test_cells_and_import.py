@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 from openpyxl import load_workbook
+from table_files import workbook
 
 from slb_station.errors import SlbError
 from slb_station.lot.cell import Cell
@@ -55,6 +56,10 @@ def test_a_pasted_list_is_shown_with_its_mapping(cli):
     done = cli("cells", "-", stdin="2150, 1980\n")
     assert "1.98" in done.out
     assert "capacity = column 1 in mAh (inferred)" in done.out
+
+
+def test_a_band_is_shown_rounded_up(cli):
+    assert "2.15 ± 0.062" in cli("cells", "-", "--capacity-band", "61.4mAh", stdin="2150").out
 
 
 def test_cells_filters_sorts_and_sums_up(cli):
@@ -159,6 +164,12 @@ def test_folders_and_wildcards_hold_tables_and_exports(cli):
     cli("import", "named.db", "logs [1]/A1.csv", "--id", "X7")
     cli("import", "named.db", "logs [1]/A1.csv", "--id", "X7")
     assert list(listed(cli, "named.db")) == ["X7"]
+
+
+def test_a_log_saved_as_a_workbook_is_still_a_log(cli):
+    header, *rows = (line.split(",") for line in discharge_log(0.5).splitlines())
+    workbook("A1.xlsx", Info=[["Test of A1"]], Log=[header, *(list(map(float, r)) for r in rows)])
+    assert listed(cli, "A1.xlsx") == pytest.approx({"A1": 0.5}, rel=0.005)
 
 
 def test_another_lot_merges_once(cli):

@@ -93,6 +93,7 @@ FORMS = {
     + ROWS.replace("\n", ",2600\n"),
     "no header, but a model that rules out 48 Ah": "007,2.15,48.5,ICR18650\n"
     "008,1.98,51,ICR18650\n009,2.204,47.25,ICR18650",
+    "a band of nothing": "ID,mAh,mOhm,Weight,±\n" + ROWS.replace("\n", ",45,1\n"),
     "no header": ROWS,
     "no header, title and total": "My cells\n" + ROWS + "Total,6334,\n",
     "no header, german": GERMAN.partition("\n")[2],
