@@ -1,7 +1,6 @@
 """Bringing files into a lot. Each file is one transaction."""
 
 import hashlib
-import json
 import sqlite3
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -11,11 +10,12 @@ from operator import attrgetter
 from pathlib import Path
 
 from slb_station.errors import InputError
-from slb_station.lot.cell import DETAILS, Cell, Rejected, id_key
+from slb_station.lot.cell import Cell, Rejected, id_key
 from slb_station.lot.reading import Outcome, Quantity
 from slb_station.lot.schema import check_header, is_database
 from slb_station.lot.store import Lot
 from slb_station.readers.derived import with_self_discharge
+from slb_station.readers.import_queries import describe, imports_starting, insert_new_cells
 from slb_station.readers.load import passed_over, read_file
 from slb_station.readers.loaded import Loaded, oldest_first
 from slb_station.readers.options import ReadOptions
@@ -29,6 +29,7 @@ from slb_station.readers.sources import (
 from slb_station.readers.table import NoTable
 
 _FROM = "Imported from "
+_BATCH = 2000
 
 
 @dataclass(frozen=True)
@@ -45,12 +46,14 @@ class Imported:
 
 
 _fact = attrgetter("quantity", "outcome", "value", "band", "time")
-_description = attrgetter("id", *DETAILS, "used_in")
 
 
 def _digest(cells: Sequence[Cell]) -> str:
-    content = [(_description(cell), list(map(_fact, cell.readings))) for cell in cells]
-    return hashlib.sha256(json.dumps(content, default=str).encode()).hexdigest()
+    digest = hashlib.sha256()
+    for cell in cells:
+        facts = [f"{r.quantity!s} {r.outcome!s} {r.value} {r.band} {r.time}" for r in cell.readings]
+        digest.update(ascii((describe(cell), facts)).encode())
+    return digest.hexdigest()
 
 
 def _marked(cells: Sequence[Cell], source: str) -> list[Cell]:
@@ -136,7 +139,7 @@ def _left_behind(loaded: Loaded, known: dict[str, Cell], source: str) -> list[st
 def _overtaken(loaded: Loaded, known: dict[str, Cell]) -> list[str]:
     """Warn of dated readings that do not count, because the lot holds later ones."""
     count = 0
-    for cell in loaded.cells:
+    for cell in loaded.cells if known else ():
         stored = known.get(id_key(cell.id))
         for quantity in Quantity if stored else ():
             ours, theirs = cell.latest(quantity), stored and stored.latest(quantity)
@@ -152,8 +155,7 @@ def _store(lot: Lot, loaded: Loaded, data: bytes, name: str, options: ReadOption
     source, digest = f"{_FROM}{Path(name).name}.", f"{file_digest}:{_digest(loaded.cells)}"
     result = Imported(name, len(loaded), rejected=loaded.rejected, notes=loaded.notes)
     with lot.transaction() as db:
-        query = "SELECT digest FROM imports WHERE digest LIKE ? ORDER BY rowid"
-        earlier = [found for (found,) in db.execute(query, (f"{file_digest}:%",))]
+        earlier = imports_starting(db, file_digest)
         if earlier and earlier[-1].startswith(digest):
             return replace(result, notes=(*loaded.notes, "It was imported before; nothing is new."))
         lot.note_import(f"{digest}:{len(earlier)}", name)
@@ -162,14 +164,19 @@ def _store(lot: Lot, loaded: Loaded, data: bytes, name: str, options: ReadOption
         else:
             known = {id_key(cell.id): cell for cell in lot.cells()}
         loaded = _with_earlier_voltages(loaded, known, options)
-        new_cells = new_readings = 0
-        for count, cell in enumerate(_marked(loaded.cells, source)):
-            if count % 2000 == 0:
-                options.report(f"Storing {name}: cell {count:,} of {len(loaded):,}")
-            stored = known.get(id_key(cell.id))
-            new_cells += stored is None
-            news = _news(cell, stored, source if earlier else None) if stored else cell
-            new_readings += lot.add_cell(news)
+        cells, new_readings = _marked(loaded.cells, source), 0
+        for start in range(0, len(cells), _BATCH):
+            options.report(f"Storing {name}: cell {start:,} of {len(cells):,}")
+            plain = []
+            for cell in cells[start : start + _BATCH]:
+                if known and (stored := known.get(id_key(cell.id))):
+                    new_readings += lot.add_cell(_news(cell, stored, source if earlier else None))
+                elif any(reading.samples is not None for reading in cell.readings):
+                    new_readings += lot.add_cell(cell)
+                else:
+                    plain.append(cell)
+            new_readings += insert_new_cells(db, plain)
+    new_cells = sum(id_key(cell.id) not in known for cell in cells) if known else len(cells)
     doubts = _left_behind(loaded, known, source) if earlier else _overtaken(loaded, known)
     notes = (*loaded.notes, *doubts)
     return replace(result, new_cells=new_cells, new_readings=new_readings, notes=notes)
