@@ -14,12 +14,17 @@ TABLE_ENTRIES = 20_000_000
 
 
 def mean_bound(instance: Instance) -> int:
-    """No weakest group holds more than the mean of the strongest cells' groups."""
-    strongest = np.sort(instance.capacity[instance.usable])[-instance.num_slots :]
-    bound = int(strongest.sum()) // instance.num_groups
-    # Some group holds the weakest cell that has to be used.
-    partners = strongest[len(strongest) - instance.parallel + 1 :]
-    return min(bound, int(strongest[0] + partners.sum()))
+    return most_in_weakest(
+        np.sort(instance.capacity[instance.usable]), instance.num_groups, instance.parallel
+    )
+
+
+def most_in_weakest(rising: Ints, num_groups: int, parallel: int) -> int:
+    """No weakest group holds more than the mean of the groups of the highest capacities."""
+    strongest = rising[-num_groups * parallel :]
+    # Some group also holds the weakest cell that has to be used.
+    partners = strongest[len(strongest) - parallel + 1 :]
+    return min(int(strongest.sum()) // num_groups, int(strongest[0] + partners.sum()))
 
 
 def capacity_bound(instance: Instance, run: Run) -> int:
@@ -64,7 +69,8 @@ def tolerance_sweep(instance: Instance, cells: Ints) -> Ints:
         if start >= free:
             starts.append(start)
             free = start + size
-    return cells[np.array(starts, dtype=np.int64)[:, None] + np.arange(size)]
+    groups: Ints = cells[np.array(starts, dtype=np.int64)[:, None] + np.arange(size)]
+    return groups
 
 
 def narrowed(instance: Instance) -> Instance | None:

@@ -140,7 +140,7 @@ def check_pack(problem: Problem, groups: Sequence[Sequence[int]]) -> PackCheck:
 def _require_distinct(groups: Sequence[Sequence[int]], num_cells: int) -> None:
     if len(groups) == 0 or any(len(group) == 0 for group in groups):
         raise ProblemError("a pack needs at least one group, and a cell in every group")
-    seen = set()
+    seen: set[int] = set()
     for cell in (cell for group in groups for cell in group):
         if not isinstance(cell, Integral) or not 0 <= cell < num_cells:
             raise ProblemError(f"there is no cell {cell!r} among {num_cells}")

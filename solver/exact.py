@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .bounds import narrowed
-from .groups import GroupList, list_groups
-from .instance import EPSILON, Instance, Outcome, best_of
+from .groups import list_groups
+from .instance import EPSILON, Instance, Outcome
 from .packing import Columns
 from .run import Run
 from .scaling import Floats, Ints
@@ -15,6 +14,8 @@ from .windows import WindowSearch, open_box
 
 MOST_GROUPS = 250_000
 MOST_COLUMNS = 1_000_000
+# With the best pack this far above the bound, a longer list would not close the gap.
+HOPELESS = 1.5
 
 
 def find_exactly(instance: Instance, run: Run) -> Outcome:
@@ -23,61 +24,49 @@ def find_exactly(instance: Instance, run: Run) -> Outcome:
     groups = list_groups(instance, min(MOST_GROUPS, MOST_COLUMNS // instance.packs), run)
     if groups is None or groups.omitted_cost < math.inf:
         return Outcome()
-    return WindowSearch(Columns(instance, groups), None, run, report=False).search()
+    return WindowSearch(Columns(instance, groups), None, run.muted()).search()
 
 
-def match_exactly(
-    instance: Instance, groups: GroupList, start: Ints | None, run: Run, *, report: bool = True
-) -> Outcome:
-    bound = 0.0
-    if instance.packs > 1 and (instance.level.size or instance.budget):
-        in_turn = _one_after_another(instance, groups, run)
-        start, bound = best_of(instance, "cost", start, in_turn.assignment), in_turn.bound
-        if len(groups.cost) * instance.packs > MOST_COLUMNS:
-            return Outcome(start, bound)
-    columns = Columns(instance, groups)
-    if columns.num_pools > 1 and instance.level.size and start is not None:
-        run.found(instance.cost(start) * instance.cost_unit)
-        start = _move_windows(columns, start, run)
-    if instance.cost(start) <= bound + EPSILON:
-        return Outcome(start, bound, proved=True)
-    outcome = WindowSearch(columns, start, run, report=report).search()
-    return replace(outcome, bound=max(bound, outcome.bound))
-
-
-def _one_after_another(instance: Instance, groups: GroupList, run: Run) -> Outcome:
-    """Each pack the best of what the earlier ones left. No pack can beat the first."""
-    single: Instance | None = replace(instance, packs=1)
-    listed: GroupList | None = groups
-    packs: list[Ints] = []
-    bound = 0.0
-    while single is not None and listed is not None:
-        outcome = match_exactly(single, listed, None, run, report=False)
-        bound = bound if packs else instance.packs * outcome.bound
-        if outcome.assignment is None:
+def match_exactly(instance: Instance, start: Ints | None, bound: float, run: Run) -> Outcome:
+    """The cheapest assignment, from ever longer lists of the cheapest groups."""
+    for most in (MOST_GROUPS, MOST_COLUMNS):
+        groups = list_groups(instance, min(most, MOST_COLUMNS // instance.packs), run.share(0.6))
+        if groups is None:
             break
-        packs.append(outcome.assignment)
-        if len(packs) == instance.packs:
-            return Outcome(np.concatenate(packs), bound)
-        single = narrowed(replace(single, usable=np.setdiff1d(single.usable, packs[-1])))
-        listed = list_groups(single, MOST_GROUPS, run) if single else None
-    return Outcome(None, bound)
+        outcome = _search(Columns(instance, groups), start, run)
+        start, bound = outcome.assignment, max(bound, outcome.bound)
+        if outcome.proved:
+            return outcome
+        if groups.omitted_cost == math.inf or run.over():
+            break
+        # The proof needed groups that are not listed, but the listed ones still make packs.
+        listed = Columns(instance, replace(groups, omitted_cost=math.inf))
+        start = _search(listed, start, run).assignment
+        if instance.cost(start) > HOPELESS * bound:
+            break
+    return Outcome(start, bound, proved=instance.cost(start) <= bound + EPSILON)
+
+
+def _search(columns: Columns, start: Ints | None, run: Run) -> Outcome:
+    if columns.num_pools > 1 and columns.level.size and columns.complete and start is not None:
+        start = _move_windows(columns, start, run)
+    return WindowSearch(columns, start, run).search()
 
 
 def _move_windows(columns: Columns, best: Ints, run: Run) -> Ints:
     """Free one pack's windows at a time, and regroup all packs, until that gains nothing."""
     instance, pack, unchanged = columns.instance, 0, 0
     while unchanged < instance.packs and not run.over():
-        box = windows_of(instance, best)
+        box = _windows_of(instance, best)
         box[pack] = open_box(columns)[pack]
-        found = WindowSearch(columns, best, run, report=True).search(box).assignment
+        found = WindowSearch(columns, best, run).search(box).assignment
         assert found is not None
         unchanged = unchanged + 1 if found is best else 1
         best, pack = found, (pack + 1) % instance.packs
     return best
 
 
-def windows_of(instance: Instance, assignment: Ints) -> Floats:
+def _windows_of(instance: Instance, assignment: Ints) -> Floats:
     """The box that holds just this assignment's windows."""
     sums = instance.level[assignment].sum(axis=1).reshape(instance.packs, instance.series, -1)
     low, high, slack = sums.min(axis=1), sums.max(axis=1), 1e-11

@@ -82,7 +82,8 @@ class _Lister:
         room = self.omitted_cost - _range(self.other, partial)
         ends = np.searchsorted(self.lead, self.lead[partial[:, 0]] + room, side="right")
         last = len(self.cells) - (self.instance.parallel - partial.shape[1] - 1)
-        return np.maximum(0, np.minimum(ends, last) - partial[:, -1] - 1)
+        widths: Ints = np.maximum(0, np.minimum(ends, last) - partial[:, -1] - 1)
+        return widths
 
     def _viable(self, partial: Ints) -> Ints:
         if self.omitted_cost < math.inf:
@@ -98,7 +99,8 @@ class _Lister:
         return viable
 
     def _cost(self, partial: Ints) -> Floats:
-        return self.lead[partial[:, -1]] - self.lead[partial[:, 0]] + _range(self.other, partial)
+        along: Floats = self.lead[partial[:, -1]] - self.lead[partial[:, 0]]
+        return along + _range(self.other, partial)
 
     def _keep(self, complete: Ints) -> None:
         if self.instance.floor.safe != self.instance.floor.loose:

@@ -161,10 +161,6 @@ def build_instance(problem: Problem, cells: ScaledCells, topology: Topology) -> 
             scaled(cells.dcir_mohm, weights.string_dcir, topology.parallel),
         ]
     )
-    floor = Threshold(-UNLIMITED, -UNLIMITED)
-    if limits.energy_wh:
-        needed_ah = exact(limits.energy_wh) / circuit.wh_per_ah
-        floor = cells.worst_capacity.at_least(needed_ah, topology.parallel)
     top = reach = np.zeros(len(cells), dtype=np.int64)
     if cells.has_dcir and limits.dcir_tolerance_pct is not None and topology.parallel > 1:
         top, reach = cells.tolerance_ranks(limits.dcir_tolerance_pct)
@@ -182,12 +178,20 @@ def build_instance(problem: Problem, cells: ScaledCells, topology: Topology) -> 
         spread=np.column_stack(spread),
         level=level[:, level.any(axis=0) & (topology.series > 1)],
         cost_unit=cost_unit,
-        floor=floor,
+        floor=capacity_floor(cells, circuit, topology.parallel),
         ceiling=UNLIMITED,
         top=top,
         reach=reach,
         budget=budget,
     )
+
+
+def capacity_floor(cells: ScaledCells, circuit: Circuit, parallel: int) -> Threshold:
+    """What the energy limit asks of each group."""
+    if not circuit.limits.energy_wh:
+        return Threshold(-UNLIMITED, -UNLIMITED)
+    needed_ah = exact(circuit.limits.energy_wh) / circuit.wh_per_ah
+    return cells.worst_capacity.at_least(needed_ah, parallel)
 
 
 def best_of(instance: Instance, aim: Aim, *assignments: Ints | None) -> Ints | None:

@@ -81,9 +81,9 @@ def _scores(cell: Floats, group: Floats, state: Floats, g: int, leaves: int, joi
 
 @_helper
 def _added_fines(group: Floats, g: int, scores: Scores) -> float:
-    fines: float = group[g, FINE] * (scores[1] - group[g, SCORE + 1])
-    fines += group[g, FINE + 1] * (scores[2] - group[g, SCORE + 2])
-    return fines
+    for_capacity: float = group[g, FINE] * (scores[1] - group[g, SCORE + 1])
+    for_tolerance: float = group[g, FINE + 1] * (scores[2] - group[g, SCORE + 2])
+    return for_capacity + for_tolerance
 
 
 @_helper

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from ortools.linear_solver import pywraplp
+from ortools.linear_solver import pywraplp  # type: ignore[import-untyped]
 
 from .groups import GroupList
 from .instance import EPSILON, Instance
@@ -17,7 +17,9 @@ from .scaling import Floats, Ints, Mask
 
 COST_SCALE = 1e11
 SAG_SCALE = 1e7
-MOST_LP_COLUMNS = 1200
+MOST_LP_COLUMNS = 900
+# Presolve would throw away the last basis.
+GLOP_SETTINGS = "use_preprocessing:false use_scaling:false use_dual_simplex:true"
 
 
 class Columns:
@@ -72,7 +74,7 @@ class _Model:
         self.columns, self.whole = columns, whole
         self.solver = solver = pywraplp.Solver.CreateSolver("CP_SAT" if whole else "GLOP")
         self.objective = solver.Objective()
-        self.ids: list[int] = []
+        self.ids: Ints = np.empty(0, dtype=np.int64)
         self.variables: list[Any] = []
         self.cell_rows: dict[int, Any] = {}
         pools = range(columns.num_pools)
@@ -106,7 +108,7 @@ class _Model:
                 if cell not in self.cell_rows:
                     self.cell_rows[cell] = solver.Constraint(-math.inf, 1)
                 self.cell_rows[cell].SetCoefficient(variable, 1)
-        self.ids += ids.tolist()
+        self.ids = np.concatenate([self.ids, ids])
 
 
 class Relaxation:
@@ -114,6 +116,9 @@ class Relaxation:
 
     Bounds are worked out here from the prices, so they do not rest on the LP's tolerances.
     """
+
+    active: Mask  # For each of the LP's variables, whether the current node allows it.
+    present: Mask  # For each column, whether the LP has it.
 
     def __init__(self, columns: Columns) -> None:
         self.columns = columns
@@ -151,9 +156,7 @@ class Relaxation:
                 active = np.flatnonzero(self.active)
                 shares = np.array([model.variables[k].solution_value() for k in active.tolist()])
                 used = shares > 1e-6
-                return Relaxed(
-                    bound, extra, np.array(model.ids, dtype=np.int64)[active[used]], shares[used]
-                )
+                return Relaxed(bound, extra, model.ids[active[used]], shares[used])
             model.add(entering)
             self.present[entering] = True
             self.active = np.concatenate([self.active, np.ones(len(entering), dtype=bool)])
@@ -161,14 +164,12 @@ class Relaxation:
 
     def _restart(self) -> None:
         self.model = _Model(self.columns, whole=False)
-        self.model.solver.SetSolverSpecificParametersAsString(
-            "use_preprocessing:false use_scaling:false use_dual_simplex:true"
-        )
+        self.model.solver.SetSolverSpecificParametersAsString(GLOP_SETTINGS)
         self.active = np.empty(0, dtype=bool)
         self.present = np.zeros(len(self.columns), dtype=bool)
 
     def _allow(self, allowed: Ints) -> None:
-        ids = np.array(self.model.ids, dtype=np.int64)
+        ids = self.model.ids
         active = among(ids, allowed)
         if len(ids) > MOST_LP_COLUMNS and 2 * active.sum() < len(ids):
             self._restart()
@@ -188,6 +189,8 @@ class Relaxation:
         """Columns that would lower the LP, spread over many cells."""
         useful = np.flatnonzero(gain > EPSILON / 100)
         useful = useful[~self.present[ids[useful]]]
+        if len(useful) <= self.columns.per_pool:
+            return ids[useful]
         ranked = ids[useful[lowest(-gain[useful], 60 * self.columns.per_pool)]]
         _, first = np.unique(self.columns.members[ranked], return_index=True)
         best_for_a_cell = np.unique(first // self.columns.instance.parallel)
@@ -196,7 +199,9 @@ class Relaxation:
 
 def among(items: Ints, ordered: Ints) -> Mask:
     """Whether each item is in a sorted array."""
-    found: Mask = np.searchsorted(ordered, items, side="right") > np.searchsorted(ordered, items)
+    if not len(ordered):
+        return np.zeros(len(items), dtype=bool)
+    found: Mask = ordered.take(ordered.searchsorted(items), mode="clip") == items
     return found
 
 

@@ -20,6 +20,7 @@ from .wording import count, energy, figure
 
 # Remedies are advice, so they do not keep anyone waiting for the whole of a long time limit.
 MOST_S = 10.0
+MOST_SERIES = 1000
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,8 @@ SETTINGS = (
     _Setting("energy_wh", "energy", "Wh", 1e-3, ""),
     _Setting("power_w", "loaded_voltage", "W", 1e-2, "A power of {} W"),
     _Setting("max_current_a", "max_current", "A", 1e2, "A current limit of {} A"),
+    # Where the sag is taken at the maximum current, less of it helps too.
+    _Setting("max_current_a", "loaded_voltage", "A", 1e-2, "A current of {} A"),
     _Setting("max_cell_current_a", "max_cell_current", "A", 1e3, "A cell current of {} A"),
     _Setting("inverter_min_v", "inverter_min", "V", 0.5, "An inverter that runs down to {} V"),
     _Setting("inverter_max_v", "inverter_max", "V", 2, "An inverter that takes up to {} V"),
@@ -50,7 +53,7 @@ def explain(
     """The blocker is None only if the search was cut short and no remedy points to a limit."""
     blocker = _blocker(problem, choice)
     run = run.share(1, MOST_S)
-    adviser = _Adviser(problem, cells)
+    adviser = _Adviser(problem, cells, choice.proved)
     settings = [s for s in SETTINGS if getattr(problem.limits, s.name) is not None]
     settings.sort(key=lambda setting: blocker is None or setting.cause != blocker.cause)
     remedies = [*_more_cells(problem, cells, blocker), *adviser.other_sizes(run.share(0.25))]
@@ -104,10 +107,12 @@ def _more_cells(problem: Problem, cells: ScaledCells, blocker: Blocker | None) -
         return
     options = [problem.topology] if problem.topology else []
     typical_ah = Fraction(int(capacity.units.sum()), max(1, len(cells))) * capacity.unit
-    for series in () if options or typical_ah <= 0 else series_counts(limits, 1000):
-        if not (circuit := Circuit(limits, series)).fault():
-            parallel = math.ceil(exact(limits.energy_wh or 0) / circuit.wh_per_ah / typical_ah)
-            options.append(Topology(series, max(parallel, circuit.least_parallel)))
+    if not options and (typical_ah > 0 or not limits.energy_wh):
+        for series in series_counts(limits, MOST_SERIES):
+            if not (circuit := Circuit(limits, series)).fault():
+                needed_ah = exact(limits.energy_wh or 0) / circuit.wh_per_ah
+                parallel = math.ceil(needed_ah / typical_ah) if needed_ah else 1
+                options.append(Topology(series, max(parallel, circuit.least_parallel)))
     if options:
         topology = min(options, key=by_size)
         if (missing := topology.num_cells * problem.packs - len(cells)) > 0:
@@ -119,8 +124,8 @@ def _more_cells(problem: Problem, cells: ScaledCells, blocker: Blocker | None) -
 class _Adviser:
     """Looks for packs under changed settings."""
 
-    def __init__(self, problem: Problem, cells: ScaledCells) -> None:
-        self.problem, self.cells = problem, cells
+    def __init__(self, problem: Problem, cells: ScaledCells, impossible: bool) -> None:
+        self.problem, self.cells, self.impossible = problem, cells, impossible
 
     def ease(self, setting: _Setting, run: Run) -> Remedy | None:
         """Bisect over values of three significant digits."""
@@ -181,7 +186,7 @@ class _Adviser:
         steps = range(easiest, fails, 1 if easiest < fails else -1)[::-1]
         # Screening is quick and nearly sharp, so the search starts where it stops refuting.
         low = bisect_left(steps, True, key=lambda step: not self._refuted(changed(step), run))
-        high, stride, best, proved = len(steps), 1, None, True
+        high, stride, best, proved = len(steps), 1, None, low > 0 or self.impossible
         while low < high and not run.over():
             trial = min(low + stride - 1, high - 1) if best is None else (low + high) // 2
             choice = self._probe(changed(steps[trial]), run.share(0.25))

@@ -43,7 +43,7 @@ class Run:
         if not 0 < time_limit_s < math.inf:
             raise ProblemError(f"the time limit must be a positive number, not {time_limit_s!r}")
         self.seed = seed % 2**32
-        self._deadline_s = time_limit_s
+        self._deadline_s, self._muted = time_limit_s, False
         self._progress, self._cancel = progress, cancel
         self._state = _State(time.monotonic())
 
@@ -67,6 +67,12 @@ class Run:
         part._deadline_s -= left_s - min(fraction * left_s, at_most_s)
         return part
 
+    def muted(self) -> "Run":
+        """The same run, for work whose costs are not those of the whole plan."""
+        part = copy(self)
+        part._muted = True
+        return part
+
     def over(self) -> bool:
         """Poll the callbacks, and say whether to stop."""
         state = self._state
@@ -80,12 +86,17 @@ class Run:
         self._state.stage, self._state.best_mismatch = stage, None
         self._report()
 
+    def end(self, mismatch: float) -> None:
+        self._state.best_mismatch = mismatch
+        self._report()
+
     def found(self, mismatch: float) -> None:
+        """Note a pack for the next report. Any thread may call this."""
         best = self._state.best_mismatch
-        if best is None or mismatch < best:
+        if not self._muted and (best is None or mismatch < best):
             self._state.best_mismatch = mismatch
             if best is None:
-                self._report()
+                self._state.reported = -math.inf
 
     def watch(self, work: Callable[[], T], interrupt: Callable[[], object]) -> T:
         """Do blocking work on another thread, and interrupt it once the run is over."""

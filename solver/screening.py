@@ -23,7 +23,7 @@ def screen(problem: Problem, cells: ScaledCells, topology: Topology) -> Instance
     if blocker := circuit.fault() or _size_fault(problem, circuit, topology):
         return blocker
     instance = build_instance(problem, cells, topology)
-    blocker = energy_fault(instance) or _tolerance_fault(instance) or _sag_fault(instance)
+    blocker = _energy_fault(instance) or _tolerance_fault(instance) or _sag_fault(instance)
     return blocker or narrowed(instance) or no_grouping(instance)
 
 
@@ -53,7 +53,7 @@ def _size_fault(problem: Problem, circuit: Circuit, topology: Topology) -> Block
     return None
 
 
-def energy_fault(instance: Instance) -> Blocker | None:
+def _energy_fault(instance: Instance) -> Blocker | None:
     most = mean_bound(instance)
     if most >= instance.floor.loose:
         return None

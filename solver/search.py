@@ -4,9 +4,11 @@ import math
 from dataclasses import replace
 from typing import Protocol
 
+import numpy as np
+
 from .bounds import capacity_bound, cost_bound, narrowed, strongest_bound
 from .exact import MOST_GROUPS, find_exactly, match_exactly
-from .groups import candidate_groups, list_groups
+from .groups import candidate_groups
 from .instance import EPSILON, Aim, Instance, Outcome, best_of
 from .run import Run
 from .scaling import Ints
@@ -48,31 +50,53 @@ class DefaultSearch:
 
 
 def _match(instance: Instance, start: Ints, run: Run) -> Outcome:
-    # A proof must not depend on where a timed search happened to stop, so it ignores `start`.
+    # A proof must not depend on where a timed search stopped, so `start` is kept out of it.
     first = best_of(instance, "cost", *first_packs(instance))
-    bound = cost_bound(instance)
+    best, bound = best_of(instance, "cost", first, start), cost_bound(instance)
+    run.found(instance.cost(best) * instance.cost_unit)
+    if instance.packs > 1 and instance.cost(first) > bound + EPSILON:
+        in_turn, repeatable = _one_after_another(instance, run.share(0.4).muted())
+        best, bound = best_of(instance, "cost", best, in_turn.assignment), max(bound, in_turn.bound)
+        first = best_of(instance, "cost", first, in_turn.assignment) if repeatable else first
+        run.found(instance.cost(best) * instance.cost_unit)
     if instance.cost(first) <= bound + EPSILON:
         return Outcome(first, bound, proved=True)
-    run.found(min(instance.cost(first), instance.cost(start)) * instance.cost_unit)
-    best = best_of(instance, "cost", first, start)
-    if groups := list_groups(instance, MOST_GROUPS, run.share(0.4)):
-        exact_run = run.share(0.8 if instance.parallel <= 3 else 0.5)
-        outcome = match_exactly(instance, groups, first, exact_run)
-        if outcome.proved:
-            return outcome
-        best, bound = best_of(instance, "cost", best, outcome.assignment), max(bound, outcome.bound)
-        if groups.omitted_cost < math.inf and not exact_run.over():
-            # The proof needed groups that are not listed, but the listed ones still make packs.
-            listed_only = replace(groups, omitted_cost=math.inf)
-            best = match_exactly(instance, listed_only, best, exact_run).assignment
+    outcome = match_exactly(
+        instance, first, bound, run.share(0.8 if instance.parallel <= 3 else 0.5)
+    )
+    if outcome.proved:
+        return outcome
+    best = best_of(instance, "cost", best, outcome.assignment)
     if is_abundant(instance) and not run.over():
         best = best_of(instance, "cost", best, *tight_packs(instance))
     assert best is not None
     if not run.over():
         from .anneal import anneal
 
-        best = best_of(instance, "cost", best, anneal(instance, "cost", best, run, bound + EPSILON))
-    return Outcome(best, bound, proved=False)
+        annealed = anneal(instance, "cost", best, run, outcome.bound + EPSILON)
+        best = best_of(instance, "cost", best, annealed)
+    return Outcome(best, outcome.bound)
+
+
+def _one_after_another(instance: Instance, run: Run) -> tuple[Outcome, bool]:
+    """Each pack the best of what the earlier ones left, and whether each was proved so."""
+    packs: list[Ints] = []
+    free, bound, proved = instance.usable, 0.0, True
+    for left in range(instance.packs, 0, -1):
+        single, turn = (
+            narrowed(replace(instance, packs=1, usable=free)),
+            run.share(1.5 / (left + 0.5)),
+        )
+        start = DefaultSearch().find(single, turn, thorough=False).assignment if single else None
+        if single is None or start is None or run.over():
+            return Outcome(None, bound), False
+        outcome = _match(single, start, turn)
+        assert outcome.assignment is not None
+        # No pack can be better than the best single one.
+        bound = bound if packs else instance.packs * outcome.bound
+        packs.append(outcome.assignment)
+        free, proved = np.setdiff1d(free, outcome.assignment), proved and outcome.proved
+    return Outcome(np.concatenate(packs), bound), proved
 
 
 def _balance(instance: Instance, aim: Aim, start: Ints, run: Run) -> Outcome:

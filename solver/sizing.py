@@ -6,14 +6,16 @@ from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
-from .bounds import mean_bound
+import numpy as np
+
+from .bounds import most_in_weakest
 from .circuit import Circuit, series_counts
-from .instance import Instance, build_instance
+from .instance import Instance, capacity_floor
 from .problem import Problem, Topology
 from .result import Attempt, Blocker
 from .run import Run
 from .scaling import Ints, ScaledCells
-from .screening import energy_fault, no_grouping, screen
+from .screening import no_grouping, screen
 from .search import Search
 from .wording import energy
 
@@ -46,6 +48,7 @@ class Sizer:
     def __init__(self, problem: Problem, cells: ScaledCells, search: Search) -> None:
         self.problem, self.cells, self.search = problem, cells, search
         self.choice = Choice()
+        self._capacities = np.sort(cells.worst_capacity.units)
         self._firsts: dict[int, int] = {}
 
     def choose(self, run: Run) -> Choice:
@@ -132,17 +135,19 @@ class Sizer:
 
     def _first_parallel(self, series: int) -> int:
         """The fewest in parallel that the cell current and the strongest cells allow."""
-        least = Circuit(self.problem.limits, series).least_parallel
-        counts = range(least, self._most_parallel(series) + 1)
-        if not counts or self.cells.worst_capacity.units.min() < 0:
-            return least
+        circuit = Circuit(self.problem.limits, series)
+        counts = range(circuit.least_parallel, self._most_parallel(series) + 1)
 
         def could_hold(parallel: int) -> bool:
-            return not energy_fault(
-                build_instance(self.problem, self.cells, Topology(series, parallel))
-            )
+            floor = capacity_floor(self.cells, circuit, parallel)
+            return self._most_capacity(series, parallel) >= floor.loose
 
-        return least + bisect_left(counts, True, key=could_hold)
+        # More in parallel never hold less, unless a band is wider than its reading.
+        rises = counts and self._capacities[0] >= 0
+        return counts.start + (bisect_left(counts, True, key=could_hold) if rises else 0)
+
+    def _most_capacity(self, series: int, parallel: int) -> int:
+        return most_in_weakest(self._capacities, series * self.problem.packs, parallel)
 
     def _rising(self, series: int, first: int) -> Iterator[Topology]:
         for parallel in range(first, max(first, self._most_parallel(series)) + 1):
@@ -200,9 +205,11 @@ class Sizer:
                 choice.attempts[topology] = Attempt(topology, "undecided", None, reason)
 
     def _falling(self, series: int) -> Iterator[tuple[float, Topology]]:
-        least = Circuit(self.problem.limits, series).least_parallel
-        if least > self._most_parallel(series):
-            yield 0.0, Topology(series, least)
-        for parallel in range(self._most_parallel(series), least - 1, -1):
-            instance = build_instance(self.problem, self.cells, Topology(series, parallel))
-            yield instance.energy_wh(mean_bound(instance)), instance.topology
+        circuit = Circuit(self.problem.limits, series)
+        wh_per_unit = float(circuit.wh_per_ah * self.cells.worst_capacity.unit)
+        counts = range(circuit.least_parallel, self._most_parallel(series) + 1)
+        bounds = sorted(
+            ((wh_per_unit * self._most_capacity(series, p), -p) for p in counts), reverse=True
+        )
+        for bound_wh, fewer in bounds or [(0.0, -counts.start)]:
+            yield bound_wh, Topology(series, -fewer)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 from ortools.sat.python import cp_model
@@ -29,7 +29,7 @@ class SlotModel:
         ]
         self.lowest_dcir: list[cp_model.IntVar] = []
         self._fill_groups()
-        self._keep_capacity(instance.floor.loose, instance.ceiling)
+        self._keep_capacity()
         self._keep_tolerance()
         if instance.budget:
             self._keep_sag(instance.budget.loose)
@@ -93,14 +93,21 @@ class SlotModel:
         if status == cp_model.INFEASIBLE:
             return Outcome(None, math.inf, proved=True)
         bound = -math.inf if status == cp_model.UNKNOWN else solver.best_objective_bound
-        if status == cp_model.OPTIMAL and not found.last_was_valid:
-            # The best lies a rounding error past a limit. Stay clear of it, and give up the proof.
-            self._keep_capacity(self.instance.floor.safe, self.instance.ceiling)
-            if self.instance.budget:
-                self._keep_sag(self.instance.budget.safe)
-            again = self.solve(run, workers=workers, report=report).assignment
-            return Outcome(found.best if again is None else again, bound)
+        if status == cp_model.OPTIMAL and found.last is not found.best:
+            assert found.last is not None
+            self._rule_out(found.last)
+            again = self.solve(run, workers=workers, report=report)
+            best = found.best if again.assignment is None else again.assignment
+            return Outcome(best, max(bound, again.bound), again.proved)
         return Outcome(found.best, bound, proved=status == cp_model.OPTIMAL)
+
+    def _rule_out(self, assignment: Ints) -> None:
+        """Cut off an assignment that misses a limit by less than the integers can show."""
+        invalid = assignment[~self.instance.valid_groups(assignment)].tolist()
+        for holds, group in product(self.holds, invalid):
+            if all(cell in holds for cell in group):
+                self.model.add_bool_or([~holds[cell] for cell in group])
+        self.model.add(self.moves_from(assignment) >= 1)
 
     def _fill_groups(self) -> None:
         places: dict[int, list[cp_model.IntVar]] = {}
@@ -111,7 +118,8 @@ class SlotModel:
         for variables in places.values():
             self.model.add_at_most_one(variables)
 
-    def _keep_capacity(self, floor: int, ceiling: int) -> None:
+    def _keep_capacity(self) -> None:
+        floor, ceiling = self.instance.floor.loose, self.instance.ceiling
         for group in range(len(self.holds)):
             self.model.add_linear_constraint(
                 self._total(group, self.instance.capacity), floor, ceiling
@@ -181,15 +189,15 @@ class _Keeper(cp_model.CpSolverSolutionCallback):
         super().__init__()
         self.slots, self.run = slots, run
         self.best: Ints | None = None
-        self.last_was_valid = False
+        self.last: Ints | None = None
 
     def on_solution_callback(self) -> None:
         instance = self.slots.instance
         groups = [
             [c for c, x in holds.items() if self.boolean_value(x)] for holds in self.slots.holds
         ]
-        self.last_was_valid = instance.admits(assignment := np.array(groups))
-        if self.last_was_valid:
+        self.last = assignment = np.array(groups)
+        if instance.admits(assignment):
             self.best = assignment
             if self.run:
                 self.run.found(instance.cost(assignment) * instance.cost_unit)

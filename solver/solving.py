@@ -38,7 +38,7 @@ def answer(problem: Problem, method: Method, run: Run) -> Result:
     )
     packs = checked_packs(problem, instance, solution.assignment)
     mismatch = sum(pack.check.mismatch for pack in packs)
-    run.found(mismatch)
+    run.end(mismatch)
     return Result(
         status="optimal" if solution.proved and choice.proved else "feasible",
         topology=instance.topology,

@@ -133,7 +133,7 @@ def _run_costs(instance: Instance, order: Ints) -> Floats:
 
 
 def _sliding_sum(values: Floats | Ints, size: int) -> Floats:
-    totals = np.insert(values.cumsum(axis=0, dtype=float), 0, 0, axis=0)
+    totals: Floats = np.insert(values.cumsum(axis=0, dtype=float), 0, 0, axis=0)
     return totals[size:] - totals[:-size]
 
 

@@ -7,6 +7,7 @@ for the highest. Its bound is the packing over the widest windows plus the narro
 import heapq
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import count
 
 import numpy as np
@@ -23,6 +24,8 @@ MOST_WHOLE_COLUMNS = 40_000
 MOST_OPEN_ENTRIES = 15_000_000
 # Nodes without any pack after which the packing is settled first, windows aside.
 PATIENCE = 40
+# How far above the least open bound a child may be and still go next, as a share of the gap.
+DIVE = 0.25
 
 
 @dataclass(frozen=True)
@@ -42,11 +45,11 @@ class _Node:
     whole: bool = False
     stands_in: bool = False
 
-    @property
+    @cached_property
     def widths(self) -> Floats:
         return np.maximum(self.box[..., HIGH_MIN] - self.box[..., LOW_MAX], 0)
 
-    @property
+    @cached_property
     def bound(self) -> float:
         return self.packing + float(self.widths.sum())
 
@@ -60,10 +63,11 @@ def open_box(columns: Columns) -> Floats:
 class WindowSearch:
     """Finds the cheapest packing with windows in a box. Nothing in it depends on time or seed."""
 
-    def __init__(self, columns: Columns, start: Ints | None, run: Run, *, report: bool) -> None:
+    def __init__(self, columns: Columns, start: Ints | None, run: Run) -> None:
         self.columns, self.instance, self.run = columns, columns.instance, run
         self.relaxation = Relaxation(columns)
-        self.best, self.report = start, report
+        self.best = start
+        self._ordered = True
         self.cutoff = min(self.instance.cost(start) - EPSILON, columns.worst_cost)
 
     def search(self, box: Floats | None = None) -> Outcome:
@@ -71,26 +75,37 @@ class WindowSearch:
         self._ordered = box is None
         box = open_box(self.columns) if box is None else box
         root = _Node(box, np.arange(len(self.columns)), np.zeros(len(self.columns)))
-        ticket, unsettled, entries = count(), math.inf, 0
-        heap = [(0.0, next(ticket), root)]
+        ticket, entries = count(), 0
+        heap: list[tuple[float, int, _Node]] = []
+        dive = [(0.0, 0, root)]
         for visited in count():
-            if not heap or heap[0][0] >= self.cutoff or entries > MOST_OPEN_ENTRIES:
-                break
-            if self.run.over():
+            if not dive and heap and heap[0][0] < self.cutoff:
+                dive.append(heapq.heappop(heap))
+            if not dive or entries > MOST_OPEN_ENTRIES or self.run.over():
                 break
             if visited == PATIENCE and self.best is None and not self._has_packing(root):
                 return Outcome(None, math.inf, proved=True)
-            bound, _, node = heapq.heappop(heap)
-            entries -= len(node.columns) // 2
+            bound, _, node = dive[-1]
             children = self._expand(node)
-            if children is None:
-                unsettled = bound
+            if children is None and (not heap or heap[0][0] >= bound):
                 break
-            for child in children:
-                if child.bound < self.cutoff:
-                    entries += len(child.columns) // 2
-                    heapq.heappush(heap, (max(bound, child.bound), -next(ticket), child))
-        bound = min(unsettled, heap[0][0] if heap else math.inf)
+            entry = dive.pop()
+            if children is None:  # A better pack found elsewhere may yet close it.
+                heapq.heappush(heap, entry)
+                continue
+            entries += (sum(len(child.columns) for child in children) - len(node.columns)) // 2
+            # Staying near the last LP keeps it warm, so a child that is nearly the best goes next.
+            least = min(bound, heap[0][0]) if heap else bound
+            near = least + DIVE * min(self.cutoff - least, least)
+            for child in sorted(children, key=lambda child: -child.bound):
+                entry = max(bound, child.bound), -next(ticket), child
+                if entry[0] <= near:
+                    dive.append(entry)
+                elif entry[0] < self.cutoff:
+                    heapq.heappush(heap, entry)
+        bound = min((entry[0] for entry in dive + heap[:1]), default=math.inf)
+        # A window is that of a pack's listed groups, so the nodes miss a pack that has none.
+        bound = min(bound, self.columns.per_pool * self.columns.stand_in_cost)
         return Outcome(self.best, min(bound, self.instance.cost(self.best)), bound >= self.cutoff)
 
     def _expand(self, parent: _Node) -> list[_Node] | None:
@@ -120,9 +135,7 @@ class WindowSearch:
                 inside = (ends[LOW_MIN] <= level) & (level <= ends[HIGH_MAX])
                 extra = np.where(inside, extra + needed - width, math.inf)
             keep[part] = extra < room
-            if not self.columns.complete:
-                continue
-            if keep[part].sum() < self.columns.per_pool:
+            if keep[part].sum() < (self.columns.per_pool if self.columns.complete else 1):
                 return None
             for ends, level in zip(box[pool], levels[:, keep[part]], strict=True):
                 lows, highs = level[level <= ends[LOW_MAX]], level[level >= ends[HIGH_MIN]]
@@ -137,7 +150,7 @@ class WindowSearch:
 
     def _relaxed(self, node: _Node) -> _Node:
         answer = self.relaxation.solve(node.columns, self.cutoff - node.widths.sum(), self.run)
-        if len(answer.support):
+        if len(answer.support) and answer.bound + self._spans(answer.support).sum() < self.cutoff:
             self._round(answer.support, answer.shares, node.columns, answer.extra)
         packing = max(node.packing, answer.bound)
         short = answer.shares.sum() < self.instance.num_groups - 1e-6
@@ -151,6 +164,14 @@ class WindowSearch:
             stands_in=short and not self.columns.complete,
         )
 
+    def _spans(self, support: Ints) -> Floats:
+        """The widths of the windows that these columns really take."""
+        spans = np.zeros((self.columns.num_pools, self.columns.level.shape[1]))
+        for pool, span in enumerate(spans):
+            if len(levels := self.columns.level[support[self.columns.pool[support] == pool]]):
+                span[:] = levels.max(axis=0) - levels.min(axis=0)
+        return spans
+
     def _split(self, node: _Node) -> list[_Node]:
         """Halve the longest interval whose window the packing does not yet pay for in full."""
         assert node.support is not None
@@ -160,8 +181,6 @@ class WindowSearch:
             used = self.columns.level[node.support[self.columns.pool[node.support] == pool], term]
             if not len(used) or np.ptp(used) <= node.widths[pool, term] + EPSILON / 100:
                 continue
-            if not self.columns.complete:
-                ends = ends.clip(0, 1)
             for end, unpaid in (
                 (LOW_MIN, used.min() < ends[LOW_MAX]),
                 (HIGH_MIN, used.max() > ends[HIGH_MIN]),
@@ -227,5 +246,4 @@ class WindowSearch:
             cost = self.instance.cost(assignment)
             if cost < self.cutoff and self.instance.admits(assignment):
                 self.best, self.cutoff = assignment, cost - EPSILON
-                if self.report:
-                    self.run.found(cost * self.instance.cost_unit)
+                self.run.found(cost * self.instance.cost_unit)

@@ -1,0 +1,22 @@
+"""Run every benchmark, or the one that is named."""
+
+import argparse
+import os
+import platform
+from importlib import import_module
+
+PARTS = ("studies", "methods", "scale", "big_tables", "scan_load")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("part", nargs="?", choices=PARTS)
+    chosen = parser.parse_args().part
+    print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    for part in [chosen] if chosen else PARTS:
+        print(f"\n## {part}", flush=True)
+        import_module(f"{__package__}.{part}").main()
+
+
+if __name__ == "__main__":
+    main()
