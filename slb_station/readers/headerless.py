@@ -43,7 +43,7 @@ def _medians(column: Column, marks: Collection[str] = ()) -> set[float]:
 
 def _guesses(column: Column, mapping: Mapping) -> list[Guess]:
     written = Counter(numeral.unit for numeral in column.numerals.values()).most_common(1)[0][0]
-    guesses = {}
+    guesses: dict[object, Guess] = {}
     for middle in sorted(_medians(column, decimal_marks(mapping.frame.columns)), reverse=True):
         for (name, unit), (low, high) in _EVERYDAY.items():
             fits = measures(written, name) if written else low <= middle <= high
