@@ -3,18 +3,25 @@
 import importlib
 import logging
 import os
-import pkgutil
 import sys
 from collections.abc import Sequence
 from typing import Annotated
 
 import typer
 
-from slb_station.cli import commands, terminal
+from slb_station.cli import terminal
 from slb_station.cli.command import COMMANDS, Verbose
 from slb_station.errors import InputError, SlbError
 
 _INTERRUPTED = 130
+# In the order of the work, which is how the help lists them.
+_COMMAND_MODULES = (
+    "demo",
+    *("drivers", "probe", "new_bench", "scan", "enter", "band", "samples"),
+    *("import_", "cells", "labels"),
+    *("assemble", "verify", "replace", "record", "cancel"),
+    *("request", "schema", "simulate"),
+)
 
 
 def _show_version(asked: bool) -> None:
@@ -46,12 +53,14 @@ def make_app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     app.callback()(_root)
-    for module in pkgutil.iter_modules(commands.__path__):
-        importlib.import_module(f"{commands.__name__}.{module.name}")
-    for name, command in COMMANDS.items():
+    for module in _COMMAND_MODULES:
+        importlib.import_module(f"slb_station.cli.commands.{module}")
+        name = module.strip("_").replace("_", "-")
+        command = COMMANDS[name]
+        summary = (command.function.__doc__ or "").partition("\n")[0]
         # "\b" keeps the help formatter from rewrapping the examples.
         examples = "\b\nExample:\n" + "\n".join(f"  {line}" for line in command.examples)
-        app.command(name, epilog=examples)(command.function)
+        app.command(name, short_help=summary, epilog=examples)(command.function)
     return app
 
 
