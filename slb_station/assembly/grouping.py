@@ -7,7 +7,7 @@ from pathlib import Path
 from slb_station.errors import InputError
 from slb_station.lot.cell import id_key
 from slb_station.planning.screening import id_order
-from slb_station.readers.grid import read_rows
+from slb_station.readers.tables.grid import read_rows
 
 _HEADINGS = {
     "group": {"group", "seriesgroup", "parallelgroup", "series", "gruppe", "组", "组号", "分组"},

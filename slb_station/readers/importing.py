@@ -26,7 +26,7 @@ from slb_station.readers.sources import (
     name_of,
     read_source,
 )
-from slb_station.readers.table import NoTable
+from slb_station.readers.tables.table import NoTable
 
 _FROM = "Imported from "
 _BATCH = 2000

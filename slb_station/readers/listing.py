@@ -11,7 +11,7 @@ from slb_station.errors import InputError
 from slb_station.files import write_files
 from slb_station.lot.cell import DETAILS, Cell
 from slb_station.lot.reading import Outcome, Quantity, Reading
-from slb_station.readers.fields import QUANTITIES
+from slb_station.readers.tables.fields import QUANTITIES
 from slb_station.spreadsheet import Row, csv_bytes, xlsx_bytes
 from slb_station.units import parse_quantity
 

@@ -13,10 +13,8 @@ from slb_station.lot.ledger import with_ledger
 from slb_station.lot.schema import is_database
 from slb_station.lot.store import Lot
 from slb_station.readers import derived
-from slb_station.readers.grid import read_sheets
 from slb_station.readers.loaded import Loaded, joined
 from slb_station.readers.options import ReadOptions
-from slb_station.readers.sheet import Sheet
 from slb_station.readers.sources import (
     STANDARD_INPUT,
     find_files,
@@ -24,9 +22,11 @@ from slb_station.readers.sources import (
     name_of,
     read_source,
 )
-from slb_station.readers.table import NoTable
-from slb_station.readers.workbook import is_workbook
-from slb_station.readers.worksheets import read_workbook_tables
+from slb_station.readers.tables.grid import read_sheets
+from slb_station.readers.tables.sheet import Sheet
+from slb_station.readers.tables.table import NoTable
+from slb_station.readers.tables.workbook import is_workbook
+from slb_station.readers.tables.worksheets import read_workbook_tables
 
 _HEAD_BYTES = 65_536
 _HEAD_ROWS = 200

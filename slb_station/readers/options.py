@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from slb_station.chemistry import get_chemistry
 from slb_station.errors import InputError, SlbError
 from slb_station.lot.reading import Quantity
-from slb_station.readers.choices import Choice, parse_choices
+from slb_station.readers.tables.choices import Choice, parse_choices
 from slb_station.units import StatedBand
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from slb_station.errors import InputError
-from slb_station.readers.fields import FIELDS, QUANTITIES, UNITS
-from slb_station.readers.unit_names import measures, unit_name, units_of
+from slb_station.readers.tables.fields import FIELDS, QUANTITIES, UNITS
+from slb_station.readers.tables.unit_names import measures, unit_name, units_of
 
 _ALIASES = {
     **{quantity.value: name for name, quantity in QUANTITIES.items()},

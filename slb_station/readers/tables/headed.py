@@ -2,13 +2,13 @@
 
 from collections import Counter, defaultdict
 
-from slb_station.readers.dates import parse_date
-from slb_station.readers.fields import FIELDS, JOINED, MATCHED_ON, QUANTITIES, UNITS
-from slb_station.readers.frame import Column
-from slb_station.readers.headings import meaning_of
-from slb_station.readers.mapping import Mapping
-from slb_station.readers.unit_names import measures, size_in
-from slb_station.readers.voltage_columns import VISITS, choose_voltages
+from slb_station.readers.tables.dates import parse_date
+from slb_station.readers.tables.fields import FIELDS, JOINED, MATCHED_ON, QUANTITIES, UNITS
+from slb_station.readers.tables.frame import Column
+from slb_station.readers.tables.headings import meaning_of
+from slb_station.readers.tables.mapping import Mapping
+from slb_station.readers.tables.unit_names import measures, size_in
+from slb_station.readers.tables.voltage_columns import VISITS, choose_voltages
 
 
 def _agree(name: str, first: Column, second: Column) -> bool:

@@ -5,12 +5,12 @@ import re
 from dataclasses import dataclass, field
 
 from slb_station.errors import InputError
-from slb_station.readers.choices import Choice
-from slb_station.readers.dates import is_date
-from slb_station.readers.fields import DATES, MEASURED, UNITS
-from slb_station.readers.frame import Column, Frame
-from slb_station.readers.headings import fold, meaning_of
-from slb_station.readers.workbook_xml import column_index
+from slb_station.readers.tables.choices import Choice
+from slb_station.readers.tables.dates import is_date
+from slb_station.readers.tables.fields import DATES, MEASURED, UNITS
+from slb_station.readers.tables.frame import Column, Frame
+from slb_station.readers.tables.headings import fold, meaning_of
+from slb_station.readers.tables.workbook_xml import column_index
 
 
 @dataclass

@@ -2,9 +2,9 @@
 
 from datetime import datetime
 
-from slb_station.readers.dates import parse_date, possible_orders, unordered
-from slb_station.readers.fields import DATES
-from slb_station.readers.mapping import Mapping
+from slb_station.readers.tables.dates import parse_date, possible_orders, unordered
+from slb_station.readers.tables.fields import DATES
+from slb_station.readers.tables.mapping import Mapping
 
 _EXAMPLES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from slb_station.readers.delimited import split_text
 from slb_station.readers.options import ReadOptions
-from slb_station.readers.sheet import Sheet
 from slb_station.readers.sources import name_of, read_source
+from slb_station.readers.tables.delimited import split_text
+from slb_station.readers.tables.sheet import Sheet
+from slb_station.readers.tables.workbook import is_workbook, read_workbook
 from slb_station.readers.text import decode
-from slb_station.readers.workbook import is_workbook, read_workbook
 
 
 def read_sheets(data: bytes, where: str, options: ReadOptions) -> list[Sheet]:

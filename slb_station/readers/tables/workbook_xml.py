@@ -11,9 +11,9 @@ from functools import partial
 from xml.etree import ElementTree
 
 from slb_station.readers.limits import check_extent
-from slb_station.readers.numerals import Stored
-from slb_station.readers.sheet import UNSAVED_FORMULA
-from slb_station.readers.unit_names import unit_name
+from slb_station.readers.tables.numerals import Stored
+from slb_station.readers.tables.sheet import UNSAVED_FORMULA
+from slb_station.readers.tables.unit_names import unit_name
 
 Show = Callable[[str], str]
 

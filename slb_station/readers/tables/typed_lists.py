@@ -4,12 +4,12 @@ import re
 from itertools import pairwise
 
 from slb_station.errors import InputError
-from slb_station.readers.headings import meaning_of
 from slb_station.readers.limits import check_extent
-from slb_station.readers.numerals import is_number, parse_numeral
 from slb_station.readers.options import ReadOptions
-from slb_station.readers.sheet import Row
-from slb_station.readers.unit_names import unit_name
+from slb_station.readers.tables.headings import meaning_of
+from slb_station.readers.tables.numerals import is_number, parse_numeral
+from slb_station.readers.tables.sheet import Row
+from slb_station.readers.tables.unit_names import unit_name
 
 
 def split_at_spaces(line: str) -> list[str]:

@@ -8,8 +8,8 @@ from table_files import pairs, values, workbook
 
 from slb_station.errors import InputError
 from slb_station.readers import workbook as workbook_module
-from slb_station.readers.grid import read_rows
 from slb_station.readers.load import load_cells
+from slb_station.readers.tables.grid import read_rows
 
 TABLE = [["ID", "Capacity (mAh)"], [7, 2150], [8, 1980], [9, 2204]]
 CAPACITIES = {"7": 2.15, "8": 1.98, "9": 2.204}

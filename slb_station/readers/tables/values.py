@@ -6,12 +6,12 @@ from decimal import Decimal
 from statistics import median
 
 from slb_station.errors import InputError
-from slb_station.readers.fields import MATCHED_ON, MEASURED, UNITS
-from slb_station.readers.frame import decimal_marks
-from slb_station.readers.mapping import Mapping, Use
-from slb_station.readers.numerals import Numeral, is_blank
-from slb_station.readers.plausible import go_together, is_plausible, scaled
-from slb_station.readers.unit_names import measures, size_in, units_of
+from slb_station.readers.tables.fields import MATCHED_ON, MEASURED, UNITS
+from slb_station.readers.tables.frame import decimal_marks
+from slb_station.readers.tables.mapping import Mapping, Use
+from slb_station.readers.tables.numerals import Numeral, is_blank
+from slb_station.readers.tables.plausible import go_together, is_plausible, scaled
+from slb_station.readers.tables.unit_names import measures, size_in, units_of
 
 _RESISTANCES = ("dcir", "acir")
 # So far from the rest of its column, a value is a slip of the unit or of the hand.

@@ -7,12 +7,12 @@ from itertools import pairwise, product
 from statistics import median
 
 from slb_station.chemistry import find_chemistry
-from slb_station.readers.fields import MATCHED_ON
-from slb_station.readers.frame import Column, decimal_marks
-from slb_station.readers.headings import meaning_of
-from slb_station.readers.mapping import Mapping
-from slb_station.readers.plausible import is_plausible, scaled
-from slb_station.readers.unit_names import measures, units_of
+from slb_station.readers.tables.fields import MATCHED_ON
+from slb_station.readers.tables.frame import Column, decimal_marks
+from slb_station.readers.tables.headings import meaning_of
+from slb_station.readers.tables.mapping import Mapping
+from slb_station.readers.tables.plausible import is_plausible, scaled
+from slb_station.readers.tables.unit_names import measures, units_of
 
 _MODEL = re.compile(r"(14|18|20|21|26|32)(500|650|700)|[IN][CNMF]R ?\d", re.I)
 _ROUND_MAX_AH = 10

@@ -5,7 +5,7 @@ import unicodedata
 from decimal import Decimal
 from functools import lru_cache
 
-from slb_station.readers.fields import UNITS
+from slb_station.readers.tables.fields import UNITS
 from slb_station.units import unit_size
 
 _OHM = "(?:ohms?|ω|ом)"

@@ -12,8 +12,8 @@ from slb_station.chemistry import get_chemistry
 from slb_station.errors import InputError, SlbError
 from slb_station.lot.reading import Outcome, Quantity, Reading
 from slb_station.readers import limits
-from slb_station.readers.headings import meaning_of
 from slb_station.readers.load import load_cells
+from slb_station.readers.tables.headings import meaning_of
 
 HEADINGS = {
     "Cell #": ("id", None),

@@ -8,12 +8,12 @@ from slb_station.chemistry import find_chemistry
 from slb_station.errors import InputError
 from slb_station.lot.cell import Cell
 from slb_station.lot.reading import Outcome, Quantity, Reading
-from slb_station.readers.fields import JOINED, MEASURED, QUANTITIES
-from slb_station.readers.headings import fold
-from slb_station.readers.mapping import Mapping
-from slb_station.readers.numerals import is_blank, is_number
-from slb_station.readers.sheet import UNSAVED_FORMULA, Row
-from slb_station.readers.values import Values
+from slb_station.readers.tables.fields import JOINED, MEASURED, QUANTITIES
+from slb_station.readers.tables.headings import fold
+from slb_station.readers.tables.mapping import Mapping
+from slb_station.readers.tables.numerals import is_blank, is_number
+from slb_station.readers.tables.sheet import UNSAVED_FORMULA, Row
+from slb_station.readers.tables.values import Values
 
 _EXTRAS = ("chemistry", "rated_capacity", "set_aside", "used_in", "failed")
 _NO = ("no", "n", "false", "0", "nein", "否")

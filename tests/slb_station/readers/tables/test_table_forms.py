@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from table_files import pairs, values
 
 from slb_station.errors import InputError
-from slb_station.readers.delimited import split_text
 from slb_station.readers.options import ReadOptions
-from slb_station.readers.table import read_table
+from slb_station.readers.tables.delimited import split_text
+from slb_station.readers.tables.table import read_table
 from slb_station.readers.text import decode
 
 EXPECTED = {"007": (2.15, 48.5), "008": (1.98, 51.0), "009": (2.204, 47.25)}

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from itertools import islice
 
 from slb_station.errors import InputError
-from slb_station.readers.headings import meaning_of
 from slb_station.readers.limits import MAX_ROWS, check_extent
-from slb_station.readers.numerals import is_number
 from slb_station.readers.options import ReadOptions
-from slb_station.readers.sheet import Row, Sheet, tidy
-from slb_station.readers.typed_lists import is_one_column, read_list, split_at_spaces
+from slb_station.readers.tables.headings import meaning_of
+from slb_station.readers.tables.numerals import is_number
+from slb_station.readers.tables.sheet import Row, Sheet, tidy
+from slb_station.readers.tables.typed_lists import is_one_column, read_list, split_at_spaces
 
 _SEPARATORS = ("\t", ";", "|", ",", "，", "；")
 _SPACES = " "

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 from slb_station.errors import InputError
 from slb_station.lot.cell import id_key
-from slb_station.readers.choices import Choice
-from slb_station.readers.fields import MEASURED
-from slb_station.readers.frame import find_frame, is_data, named_fields
 from slb_station.readers.loaded import Loaded, joined
 from slb_station.readers.options import ReadOptions
-from slb_station.readers.sheet import Sheet
-from slb_station.readers.table import read_table
+from slb_station.readers.tables.choices import Choice
+from slb_station.readers.tables.fields import MEASURED
+from slb_station.readers.tables.frame import find_frame, is_data, named_fields
+from slb_station.readers.tables.sheet import Sheet
+from slb_station.readers.tables.table import read_table
 
 
 def _promise(sheet: Sheet, choices: dict[str, Choice]) -> int:

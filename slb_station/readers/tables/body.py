@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from itertools import zip_longest
 
 from slb_station.lot.cell import Rejected
-from slb_station.readers.fields import JOINED, MEASURED
-from slb_station.readers.frame import is_data, named_fields, shape_of
-from slb_station.readers.headings import fold
-from slb_station.readers.mapping import Mapping
-from slb_station.readers.sheet import Row
+from slb_station.readers.tables.fields import JOINED, MEASURED
+from slb_station.readers.tables.frame import is_data, named_fields, shape_of
+from slb_station.readers.tables.headings import fold
+from slb_station.readers.tables.mapping import Mapping
+from slb_station.readers.tables.sheet import Row
 
 _TOTAL_WORD = (
     r"(?:(?:sub|grand) ?)?totals?|sum|(?:zwischen|gesamt)?summe|gesamt\w*|insgesamt|average|avg"

@@ -3,10 +3,10 @@
 import re
 from collections import Counter
 
-from slb_station.readers.dates import DATE
-from slb_station.readers.frame import Column
-from slb_station.readers.headings import fold
-from slb_station.readers.mapping import Mapping
+from slb_station.readers.tables.dates import DATE
+from slb_station.readers.tables.frame import Column
+from slb_station.readers.tables.headings import fold
+from slb_station.readers.tables.mapping import Mapping
 
 VISITS = ("earlier_voltage", "voltage")
 Pairs = list[tuple[Column, Column]]

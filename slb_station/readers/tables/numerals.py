@@ -5,7 +5,7 @@ import unicodedata
 from decimal import Decimal
 from typing import NamedTuple
 
-from slb_station.readers.unit_names import unit_name
+from slb_station.readers.tables.unit_names import unit_name
 
 _BLANKS = {
     *("", "-", "--", "---", "–", "—", "/", "?", "??", "n/a", "na", "n.a.", "#n/a", "nan", "null"),

@@ -5,9 +5,9 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
-from slb_station.readers.dates import DATE
-from slb_station.readers.fields import QUANTITIES
-from slb_station.readers.unit_names import SPELLINGS, measures
+from slb_station.readers.tables.dates import DATE
+from slb_station.readers.tables.fields import QUANTITIES
+from slb_station.readers.tables.unit_names import SPELLINGS, measures
 
 
 def _words(whole: str, within: str = "") -> re.Pattern[str]:

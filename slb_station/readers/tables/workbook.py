@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 from slb_station.errors import InputError, SlbError
 from slb_station.readers.limits import MAX_BYTES, check_extent
-from slb_station.readers.numerals import Stored
 from slb_station.readers.options import ReadOptions
-from slb_station.readers.sheet import Row, Sheet, tidy
-from slb_station.readers.workbook_xml import Survey, XlsxParts, check_ods_extent
+from slb_station.readers.tables.numerals import Stored
+from slb_station.readers.tables.sheet import Row, Sheet, tidy
+from slb_station.readers.tables.workbook_xml import Survey, XlsxParts, check_ods_extent
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet, CalamineWorkbook

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 
-from slb_station.readers.choices import Choice
-from slb_station.readers.dates import is_date
-from slb_station.readers.fields import MEASURED
-from slb_station.readers.headings import fold, meaning_of
-from slb_station.readers.numerals import Numeral, is_blank, is_number, parse_numeral
-from slb_station.readers.sheet import Row, Sheet
-from slb_station.readers.unit_names import unit_name
+from slb_station.readers.tables.choices import Choice
+from slb_station.readers.tables.dates import is_date
+from slb_station.readers.tables.fields import MEASURED
+from slb_station.readers.tables.headings import fold, meaning_of
+from slb_station.readers.tables.numerals import Numeral, is_blank, is_number, parse_numeral
+from slb_station.readers.tables.sheet import Row, Sheet
+from slb_station.readers.tables.unit_names import unit_name
 
 _HEADER_ROWS = 200
 _COMMENT = re.compile(r"//|# (?!\d+$)")

@@ -5,19 +5,19 @@ from dataclasses import replace
 
 from slb_station.errors import InputError
 from slb_station.lot.cell import Cell, Rejected, id_key
-from slb_station.readers.body import find_body, is_total
-from slb_station.readers.fields import DATES, FIELDS, MEASURED, UNITS
-from slb_station.readers.frame import Column, Frame, find_frame
-from slb_station.readers.headed import apply_headings
-from slb_station.readers.headerless import infer_columns, infer_id
-from slb_station.readers.headings import meaning_of
 from slb_station.readers.loaded import Loaded, MappedColumn, joined, oldest_first
-from slb_station.readers.mapping import Mapping, Use, apply_choices
 from slb_station.readers.options import ReadOptions
-from slb_station.readers.row_cells import RowReader
-from slb_station.readers.row_dates import read_dates
-from slb_station.readers.sheet import UNSAVED_FORMULA, Row, Sheet
-from slb_station.readers.values import read_values
+from slb_station.readers.tables.body import find_body, is_total
+from slb_station.readers.tables.fields import DATES, FIELDS, MEASURED, UNITS
+from slb_station.readers.tables.frame import Column, Frame, find_frame
+from slb_station.readers.tables.headed import apply_headings
+from slb_station.readers.tables.headerless import infer_columns, infer_id
+from slb_station.readers.tables.headings import meaning_of
+from slb_station.readers.tables.mapping import Mapping, Use, apply_choices
+from slb_station.readers.tables.row_cells import RowReader
+from slb_station.readers.tables.row_dates import read_dates
+from slb_station.readers.tables.sheet import UNSAVED_FORMULA, Row, Sheet
+from slb_station.readers.tables.values import read_values
 
 
 class NoTable(InputError):

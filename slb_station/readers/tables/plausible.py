@@ -1,7 +1,7 @@
 """What lithium cells can measure. A unit is inferred only where these leave one choice."""
 
-from slb_station.readers.fields import UNITS
-from slb_station.readers.unit_names import size_in
+from slb_station.readers.tables.fields import UNITS
+from slb_station.readers.tables.unit_names import size_in
 
 # The median of a lot, from small pouch cells to the largest prismatic ones.
 _RANGES = {"Ah": (0.06, 700.0), "mΩ": (0.08, 2000.0), "V": (0.5, 5.0), "%/month": (0.0, 100.0)}
