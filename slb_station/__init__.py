@@ -14,24 +14,29 @@ if TYPE_CHECKING:
     from slb_station.bench.operators import Vacancy
     from slb_station.bench.report import ScanProgress, ScanReport
     from slb_station.bench.runner import scan
-    from slb_station.lot.cell import Cell, Inventory
-    from slb_station.lot.reading import Quantity, Reading
+    from slb_station.lot.cell import Cell, Inventory, Rejected
+    from slb_station.lot.reading import Outcome, Quantity, Reading
     from slb_station.measure import band
     from slb_station.planning.plain_cell import make_cell
-    from slb_station.planning.plan import Plan, load_plan
+    from slb_station.planning.plan import Limit, Pack, Plan, load_plan
     from slb_station.planning.planner import plan_packs
     from slb_station.planning.requirements import Requirements, load_requirements
     from slb_station.readers.load import load_cells
     from slb_station.reports.render import render
 
+__version__ = "0.1.0"
 __all__ = [
     "Cell",
     "InputError",
     "InstrumentError",
     "Inventory",
+    "Limit",
+    "Outcome",
+    "Pack",
     "Plan",
     "Quantity",
     "Reading",
+    "Rejected",
     "Requirements",
     "ScanProgress",
     "ScanReport",
@@ -54,9 +59,13 @@ __all__ = [
 _HOMES = {
     "Cell": "lot.cell",
     "Inventory": "lot.cell",
+    "Limit": "planning.plan",
+    "Outcome": "lot.reading",
+    "Pack": "planning.plan",
     "Plan": "planning.plan",
     "Quantity": "lot.reading",
     "Reading": "lot.reading",
+    "Rejected": "lot.cell",
     "Requirements": "planning.requirements",
     "ScanProgress": "bench.report",
     "ScanReport": "bench.report",

@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import json
 import os
 import re
 import tomllib
@@ -87,6 +88,17 @@ def read_toml(path: Path) -> dict[str, Any]:
     return content
 
 
+def parse_json(data: bytes, where: object) -> object:
+    """Return the JSON value in `data`, whatever its byte-order mark."""
+    text = decode_unicode(data)
+    if text is None:
+        raise InputError(f"{where}: this is not UTF-8 text. Give JSON, encoded as UTF-8.")
+    try:
+        return json.loads(text.rstrip("\x1a\0"))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{where}: not valid JSON: {error}. Mend it there.") from None
+
+
 def check_version(found: object, newest: int, where: object) -> None:
     """Refuse a stored format that this release does not know."""
     # Hosts such as LabVIEW write every number with a point, and people put it in quotes.
@@ -127,6 +139,13 @@ def explain_invalid(error: ValidationError, model: type[BaseModel]) -> str:
             cause = "missing. Add it."
         problems.append(f"{place}: {cause}" if place else cause)
     return " ".join(problems)
+
+
+def without_nulls(content: object, model: type[BaseModel]) -> object:
+    """Drop a model's keys that are null, as hosts write the fields that they never set."""
+    if not isinstance(content, dict):
+        return content
+    return {k: v for k, v in content.items() if v is not None or k not in model.model_fields}
 
 
 def validate(model: type[Model], content: object, where: object) -> Model:

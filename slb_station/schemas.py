@@ -15,9 +15,13 @@ def all_schemas() -> dict[str, dict[str, Any]]:
     """Return each schema by its name."""
     spec = Requirements.model_json_schema()
     spec["properties"]["version"] = {"type": "integer", "minimum": 1, "maximum": SPEC_VERSION}
+    plan = Plan.model_json_schema(mode="serialization")
+    # Later releases may add keys to a plan, and a host's validator must not mind.
+    for part in plan["$defs"].values():
+        part.pop("additionalProperties", None)
     schemas = {
         "request": Request.model_json_schema(),
-        "plan": Plan.model_json_schema(mode="serialization"),
+        "plan": plan,
         "spec": spec,
         "bench": Bench.model_json_schema(),
     }

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from decimal import Decimal
+from numbers import Real
 
 from slb_station.errors import InputError
 
@@ -67,9 +68,9 @@ def _split(text: str, unit: str) -> tuple[Decimal, str]:
     return _decimal(match[1], text), match[2]
 
 
-def parse_quantity(text: str | float, unit: str, *, need_unit: bool = False) -> float:
+def parse_quantity(text: object, unit: str, *, need_unit: bool = False) -> float:
     """Return `text` in `unit`. A bare number is in `unit` already, unless `need_unit` is set."""
-    if isinstance(text, bool) or not isinstance(text, str | int | float):
+    if isinstance(text, bool) or not isinstance(text, str | Real | Decimal):
         raise InputError(f"{text!r} is not a quantity. Write a number and a unit, like 10{unit}.")
     number, written = _split(str(text), unit)
     size = unit_size(written, unit) if written or need_unit else Decimal(1)

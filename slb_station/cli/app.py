@@ -2,13 +2,13 @@
 
 import importlib
 import logging
-import os
 import sys
 from collections.abc import Sequence
 from typing import Annotated
 
 import typer
 
+from slb_station import __version__
 from slb_station.cli import terminal
 from slb_station.cli.command import COMMANDS, Verbose
 from slb_station.errors import InputError, SlbError
@@ -26,9 +26,7 @@ _COMMAND_MODULES = (
 
 def _show_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
-
-        terminal.say(f"slb-station {version('slb-station')}")
+        terminal.say(f"slb-station {__version__}")
         raise typer.Exit
 
 
@@ -73,7 +71,8 @@ def _fail(error: SlbError, as_json: bool) -> int:
 
 def run(arguments: Sequence[str]) -> int:
     """Run one command line and return its exit code."""
-    as_json = "--json" in arguments or arguments[:1] == ["request"]
+    name = next((word for word in arguments if not word.startswith("-")), None)
+    as_json = "--json" in arguments or name == "request"
     try:
         program = typer.main.get_command(make_app())
         code = program.main(list(arguments) or ["--help"], "slb-station", standalone_mode=False)
@@ -104,12 +103,4 @@ def main() -> None:
     logger = logging.getLogger("slb_station")
     logger.addHandler(handler)
     logger.setLevel(logging.DEBUG if "--verbose" in sys.argv else logging.WARNING)
-    try:
-        code = run(sys.argv[1:])
-    except SystemExit as stop:
-        # The parser exits with 1 when a reader such as `head` closes the pipe; 1 means "no pack".
-        if not isinstance(stop.__context__, BrokenPipeError):
-            raise
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        code = 0
-    sys.exit(code)
+    sys.exit(run(sys.argv[1:]))

@@ -5,7 +5,7 @@ from textwrap import fill
 
 from slb_station.cli.terminal import say, say_table, tell
 from slb_station.lot.cell import Rejected
-from slb_station.planning.plan import Limit, Pack, Plan
+from slb_station.planning.plan import Baseline, Limit, Pack, Plan
 from slb_station.planning.screening import matched_quantities
 from slb_station.reports.figures import (
     LIMIT_HEADINGS,
@@ -19,6 +19,7 @@ from slb_station.reports.figures import (
 
 _WIDTH = 100
 _MOST_LISTED = 12
+_UNEVEN_PCT = 50
 
 
 def _wrapped(text: str, first: str, rest: str) -> str:
@@ -120,6 +121,8 @@ def _say_pack(plan: Plan, pack: Pack, name: str) -> None:
             figures.append((label, at_most(value, unit)))
     say_table(figures, indent=2)
     say_limits(pack.limits)
+    if asked.dcir_tolerance_pct == "off" and (pack.dcir_spread_pct or 0) > _UNEVEN_PCT:
+        say("  Cells in a group will share current unevenly; --dcir-tolerance 50% limits that.")
     if asked.max_current_a and (pack.cutoff_current_a or 0) > asked.max_current_a:
         say(f"  Near empty, full power needs more than the {asked.max_current_a:g} A allowed.")
 
@@ -127,16 +130,13 @@ def _say_pack(plan: Plan, pack: Pack, name: str) -> None:
 def _say_comparison(plan: Plan) -> None:
     if not plan.comparison:
         return
-    ours = [("this plan", p.mismatch, p.worst_energy_wh, list[str]()) for p in plan.packs]
-    theirs = [(b.method, b.mismatch, b.worst_energy_wh, b.broken_limits) for b in plan.comparison]
-    rows = [
-        (
-            method,
-            f"{mismatch:.4f}",
-            at_least(wh, "Wh"),
-            ", ".join(map(limit_label, broken)) or "none",
-        )
-        for method, mismatch, wh, broken in ours + theirs
-    ]
-    say("\nBeside simpler methods")
-    say_table([("Method", "Mismatch", "Worst-case energy", "Broken limits"), *rows], indent=2)
+    packs: list[tuple[str, Pack | Baseline, list[str]]] = [("this plan", p, []) for p in plan.packs]
+    packs += [(baseline.method, baseline, baseline.broken_limits) for baseline in plan.comparison]
+    rows = [("Method", "Mismatch", "Worst-case energy", "Groups within", "Broken limits")]
+    for method, made, broken in packs:
+        within = "" if made.imbalance_pct is None else at_most(made.imbalance_pct, "%")
+        energy, limits = at_least(made.worst_energy_wh, "Wh"), ", ".join(map(limit_label, broken))
+        rows.append((method, f"{made.mismatch:.4f}", energy, within, limits or "none"))
+    alone = ", each of which makes one pack from all the cells" if len(plan.packs) > 1 else ""
+    say(f"\nBeside simpler methods{alone}")
+    say_table(rows, indent=2)

@@ -91,7 +91,7 @@ _FLAGS: dict[str, str] = {key: given.__metadata__[0].default for key, given in _
 
 def requirements_from(flags: Mapping[str, Any], **settings: object) -> "Requirements":
     """Return the requirements of the spec file, then `settings`, then the flags that were given."""
-    from slb_station.planning.requirements import Requirements, read_spec
+    from slb_station.planning.requirements import Requirements, read_spec, word
 
     typed: dict[str, Any] = {}
     flag_of = {}
@@ -107,6 +107,10 @@ def requirements_from(flags: Mapping[str, Any], **settings: object) -> "Requirem
     for key, replaced in (("energy_wh", "backup_h"), ("backup_h", "energy_wh")):
         if key in typed:
             filed.pop(replaced, None)
+    for key, other in (("require", "ignore"), ("ignore", "require")):
+        if key in typed and isinstance(filed.get(other), list):
+            named = [word(name) for name in typed[key]]
+            filed[other] = [name for name in filed[other] if word(name) not in named]
     try:
         return Requirements(**{**filed, **settings, **typed})
     except InputError as error:
@@ -135,8 +139,10 @@ def _settings_of(name: str, value: Any) -> dict[str, object]:
 
 
 def _weight(text: str) -> tuple[str, str]:
-    term, _, weight = text.partition("=")
-    term = term.strip().lower().replace("-", "_")
+    from slb_station.planning.requirements import word
+
+    name, _, weight = text.partition("=")
+    term = word(name)
     if term not in ("dcir", "capacity", "self_discharge", "string_dcir") or not weight:
         raise InputError(
             f"{text!r} is no weight. Write dcir, capacity, self-discharge or string-dcir, "

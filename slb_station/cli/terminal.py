@@ -1,8 +1,10 @@
 """Printing. Results go to stdout; warnings and progress go to stderr. Users' text stays text."""
 
 import codecs
+import errno
 import io
 import json
+import os
 import re
 import sys
 import threading
@@ -10,6 +12,7 @@ import time
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import TextIO
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _PLAIN = {
@@ -39,19 +42,30 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
+def _write(text: str, stream: TextIO) -> None:
+    """Go on if a reader such as `head` has left, so that the work ends with its own exit code."""
+    try:
+        print(text, end="", file=stream, flush=True)
+    except OSError as error:
+        # Windows reports a closed pipe as an invalid argument.
+        if error.errno not in (errno.EPIPE, errno.EINVAL):
+            raise
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
 def say(text: str = "") -> None:
     """Print a result."""
-    print(printable(text), flush=True)
+    _write(printable(text) + "\n", sys.stdout)
 
 
 def tell(text: str) -> None:
     """Print what is not a result, so that it never mixes with JSON or piped output."""
-    print(printable(text), file=sys.stderr, flush=True)
+    _write(printable(text) + "\n", sys.stderr)
 
 
 def say_json(content: object) -> None:
     """Print one JSON object, in ASCII so that no console encoding can damage it."""
-    print(json.dumps(content, indent=2, allow_nan=False), flush=True)
+    _write(json.dumps(content, indent=2, allow_nan=False) + "\n", sys.stdout)
 
 
 def _width(text: str) -> int:
@@ -71,7 +85,7 @@ def say_table(rows: Iterable[Sequence[str]], *, right: Sequence[int] = (), inden
             padding = " " * (widths[column] - _width(text))
             parts.append(padding + text if column in right else text + padding)
         lines.append(" " * indent + "  ".join(parts).rstrip())
-    print("\n".join(lines), flush=True)
+    _write("\n".join(lines) + "\n", sys.stdout)
 
 
 @contextmanager
@@ -98,10 +112,10 @@ def progress(first: str) -> Iterator[Callable[[str], None]]:
         while not done.is_set():
             line = printable(f"[{time.monotonic() - started:3.0f} s] {latest[0]}")
             line = line[: shutil.get_terminal_size().columns - 8]
-            print("\r" + line.ljust(drawn), end="", file=sys.stderr, flush=True)
+            _write("\r" + line.ljust(drawn), sys.stderr)
             drawn = _width(line)
             done.wait(0.2)
-        print("\r" + " " * drawn, end="\r", file=sys.stderr, flush=True)
+        _write("\r" + " " * drawn + "\r", sys.stderr)
 
     thread = threading.Thread(target=show, daemon=True)
     thread.start()

@@ -57,7 +57,7 @@ class Cell:
 
     def _last(self, quantity: Quantity, *outcomes: Outcome) -> Reading | None:
         for reading in reversed(self.readings):
-            if reading.quantity is quantity and reading.outcome in outcomes:
+            if reading.quantity == quantity and reading.outcome in outcomes:
                 return reading
         return None
 

@@ -99,6 +99,12 @@ class Reading:
     """Its number in the lot that it was read from."""
 
     def __post_init__(self) -> None:
+        if type(self.quantity) is not Quantity or type(self.outcome) is not Outcome:
+            try:
+                object.__setattr__(self, "quantity", Quantity(self.quantity))
+                object.__setattr__(self, "outcome", Outcome(self.outcome))
+            except ValueError as error:
+                raise InputError(f"{error}. See Quantity and Outcome for the choices.") from None
         label, unit = self.quantity.label, self.quantity.unit
         if self.value is not None and not math.isfinite(self.value):
             raise InputError(f"{label} is {self.value}, not a number")

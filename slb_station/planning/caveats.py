@@ -32,6 +32,7 @@ def warnings(
     if not cells:
         return []
     found = list(_chemistry_doubts(cells, chemistry))
+    found += _limits_not_applied(cells, asked)
     if asked.nominal:
         found.append("Nominal mode: every band is taken as zero, so no limit is guaranteed.")
     for quantity in quantities:
@@ -93,6 +94,18 @@ def _readings(cells: Sequence[Cell], quantity: Quantity) -> list[Reading]:
 
 def _some(names: Sequence[str]) -> str:
     return ", ".join(names[:4]) + (f" and {len(names) - 4} more" if len(names) > 4 else "")
+
+
+def _limits_not_applied(cells: Sequence[Cell], asked: Requirements) -> Iterator[str]:
+    for flag, limit, quantities in (
+        ("--max-dcir", asked.max_dcir_mohm, (Quantity.DCIR, Quantity.ACIR)),
+        ("--max-self-discharge", asked.max_self_discharge_pct_month, (Quantity.SELF_DISCHARGE,)),
+    ):
+        if limit and (lacking := sum(not any(map(cell.latest, quantities)) for cell in cells)):
+            yield (
+                f"{flag} was not applied to {lacking} of {len(cells)} cells, which have no "
+                f"{quantities[0].label} reading."
+            )
 
 
 def _band_doubts(readings: list[Reading], quantity: Quantity, rule: BandRule) -> Iterator[str]:

@@ -1,21 +1,22 @@
 """A cell as plain numbers: how hosts hand cells in, and how a plan keeps them."""
 
-from pydantic import BaseModel, ConfigDict
+from numbers import Real
+
+from pydantic import BaseModel, ConfigDict, model_validator
 
 from slb_station.errors import InputError
-from slb_station.files import validate
+from slb_station.files import validate, without_nulls
 from slb_station.lot.cell import Cell
 from slb_station.lot.reading import Quantity, Reading
 
 
 class PlainCell(BaseModel):
-    """One value and band for each quantity. Null is not measured, or no band known."""
+    """One value and band for each quantity. Null or NaN is not measured, or no band known."""
 
     model_config = ConfigDict(
         frozen=True,
         extra="forbid",
         allow_inf_nan=False,
-        coerce_numbers_to_str=True,
         defer_build=True,
     )
 
@@ -35,6 +36,17 @@ class PlainCell(BaseModel):
     model: str = ""
     notes: str = ""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _as_hosts_write_it(cls, given: object) -> object:
+        if not isinstance(given, dict):
+            return given
+        plain = {key: None if _is_blank(value) else value for key, value in given.items()}
+        for key in ("id", "place", "origin", "model", "notes"):
+            if isinstance(number := plain.get(key), Real) and not isinstance(number, bool):
+                plain[key] = str(number).removesuffix(".0")
+        return without_nulls(plain, cls)
+
     def value(self, quantity: Quantity) -> float | None:
         """Return the value of a quantity."""
         value: float | None = getattr(self, quantity.value)
@@ -53,6 +65,11 @@ class PlainCell(BaseModel):
             if (value := self.value(quantity)) is not None
         )
         return Cell(self.id, readings, self.place, self.origin, self.model, self.notes)
+
+
+def _is_blank(value: object) -> bool:
+    """Whether it is NaN or pandas' NA, which is how data frames mark what is missing."""
+    return (isinstance(value, Real) and value != value) or type(value).__name__ == "NAType"
 
 
 def make_cell(

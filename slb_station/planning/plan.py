@@ -1,13 +1,12 @@
 """The plan: what `assemble` prints as JSON, what plan.json stores, and what is built from."""
 
-import json
 from pathlib import Path
 from typing import Literal
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict
 
 from slb_station.errors import InputError
-from slb_station.files import check_version, decode_unicode, read_bytes, validate
+from slb_station.files import check_version, parse_json, read_bytes, validate
 from slb_station.lot.cell import Rejected
 from slb_station.planning.plain_cell import PlainCell
 from slb_station.planning.requirements import Requirements
@@ -100,11 +99,12 @@ class Remedy(_Part):
 
 
 class Baseline(_Part):
-    """What a simpler method makes of the same cells."""
+    """The one pack that a simpler method makes of the same cells."""
 
     method: str
     mismatch: float
     worst_energy_wh: float
+    imbalance_pct: float | None
     broken_limits: list[str]
 
 
@@ -143,22 +143,11 @@ class Plan(_Part):
     spares: list[str]
     rejected: list[Rejected]
     cells: list[PlainCell]
-    """Every eligible cell, with the values and bands that planning used."""
+    """Every eligible cell, with the values and bands that were matched on. The rest are null."""
 
     def to_json(self) -> str:
         """Return the text of plan.json."""
         return self.model_dump_json(indent=2) + "\n"
-
-
-def parse_json(data: bytes, where: object) -> object:
-    """Return the JSON value in `data`, whatever its byte-order mark."""
-    text = decode_unicode(data)
-    if text is None:
-        raise InputError(f"{where}: this is not UTF-8 text. Give JSON, encoded as UTF-8.")
-    try:
-        return json.loads(text.rstrip("\x1a\0"))
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{where}: not valid JSON: {error}. Mend it there.") from None
 
 
 def load_plan(path: str | Path) -> Plan:

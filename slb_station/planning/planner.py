@@ -107,6 +107,7 @@ def plan_packs(
                 method=baseline.name,
                 mismatch=baseline.pack.check.mismatch,
                 worst_energy_wh=baseline.pack.check.worst_energy_wh,
+                imbalance_pct=baseline.pack.check.imbalance_pct,
                 broken_limits=[limit.name for limit in baseline.pack.check.broken],
             )
             for baseline in compared
@@ -146,7 +147,12 @@ def _remedy(remedy: solver.Remedy, asked: Requirements) -> Remedy:
         share = with_reserve(asked)
         if asked.backup_h:
             setting, share = "backup_h", share * Decimal(str(asked.power_w))
-        value = float(Context(6, ROUND_DOWN).divide(Decimal(str(remedy.value)), share))
+        value = float(Context(4, ROUND_DOWN).divide(Decimal(str(remedy.value)), share))
+        if share != 1:
+            typed = f"--backup {value:g}h" if asked.backup_h else f"--energy {value:g}Wh"
+            message += f" Ask for {typed}" + (", plus the reserve." if asked.reserve_pct else ".")
+        else:
+            value = remedy.value
     return Remedy(
         setting=setting,
         value=value,

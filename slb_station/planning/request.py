@@ -5,10 +5,9 @@ from typing import Annotated
 from pydantic import BaseModel, ConfigDict, SkipValidation, ValidationError
 
 from slb_station.errors import InputError
-from slb_station.files import check_version, explain_invalid, validate
+from slb_station.files import check_version, explain_invalid, parse_json, validate, without_nulls
 from slb_station.lot.cell import Inventory, Rejected
 from slb_station.planning.plain_cell import PlainCell
-from slb_station.planning.plan import parse_json
 from slb_station.planning.requirements import Requirements
 
 REQUEST_VERSION = 1
@@ -28,7 +27,7 @@ class Request(BaseModel):
 
 def read_request(data: bytes, where: str) -> tuple[Request, Inventory]:
     """Return a request and its cells."""
-    content = parse_json(data, where)
+    content = without_nulls(parse_json(data, where), Request)
     if not isinstance(content, dict):
         raise InputError(f'{where}: give one JSON object with "cells" and "requirements".')
     check_version(content.get("version", REQUEST_VERSION), REQUEST_VERSION, where)

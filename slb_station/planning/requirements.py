@@ -17,7 +17,7 @@ from pydantic import (
 
 from slb_station.chemistry import OcvCurve, get_chemistry
 from slb_station.errors import InputError
-from slb_station.files import check_version, explain_invalid, read_toml, validate
+from slb_station.files import check_version, explain_invalid, read_toml, validate, without_nulls
 from slb_station.units import StatedBand, parse_quantity
 
 SPEC_VERSION = 1
@@ -77,11 +77,12 @@ def split_topology(text: str) -> tuple[int, int]:
     return counts["S"], counts.get("P", 1)
 
 
-def _word(text: object) -> object:
+def word(text: object) -> object:
+    """Return a choice such as `Self-Discharge` as it is spelt in keys."""
     return text.strip().lower().replace("-", "_") if isinstance(text, str) else text
 
 
-_Word = BeforeValidator(_word)
+_Word = BeforeValidator(word)
 _Volts = Annotated[float | None, _amount("V")]
 _Amps = Annotated[float | None, _amount("A")]
 _Weight = Annotated[float, Field(ge=0, le=1e6)]
@@ -103,7 +104,7 @@ class _Settings(BaseModel):
 class Requirements(_Settings):
     """What a pack must do. Give a `topology`, or an inverter window to size the pack for.
 
-    A number is in the unit of its key. Text may carry another, as in `power_w="10 kW"`.
+    A number is in the unit of its key. In a spec file or JSON, text may carry another: "10 kW".
     """
 
     chemistry: Annotated[
@@ -181,6 +182,11 @@ class Requirements(_Settings):
                 super().__init__(**settings)
             except ValidationError as error:
                 raise InputError(explain_invalid(error, Requirements)) from None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _null_is_default(cls, settings: object) -> object:
+        return without_nulls(settings, cls)
 
     @model_validator(mode="after")
     def _agree(self) -> Self:

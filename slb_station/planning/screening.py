@@ -11,7 +11,7 @@ from slb_station.errors import InputError
 from slb_station.lot.cell import Cell, Inventory, Rejected, id_key
 from slb_station.lot.reading import Outcome, Quantity
 from slb_station.planning import caveats
-from slb_station.planning.bands import at_one_temperature, band_rules
+from slb_station.planning.bands import BandRule, at_one_temperature, band_rules
 from slb_station.planning.plain_cell import PlainCell
 from slb_station.planning.requirements import Matched, Requirements
 
@@ -68,6 +68,8 @@ def screen(cells: Iterable[Cell], requirements: Requirements, *, plan_id: str = 
     eligible = at_one_temperature(eligible, quantities)
 
     rules = band_rules(requirements, quantities)
+    swamped = (_swamped(cell, rules[Quantity.CAPACITY]) for cell in eligible)
+    eligible = _keep(eligible, rejected, swamped)
     plain = []
     for cell in eligible:
         figures: dict[str, float | None] = {}
@@ -152,6 +154,16 @@ def _fault(cell: Cell, asked: Requirements, chemistry: Chemistry, plan_id: str) 
     if leak and leak.value and leak.value - (leak.band or 0) > LEAK_PCT_MONTH:
         return f"leaking: self-discharge {leak.value:g} %/month is over {LEAK_PCT_MONTH} %/month"
     return _lacking(cell, [Quantity.CAPACITY])
+
+
+def _swamped(cell: Cell, rule: BandRule) -> str | None:
+    reading = cell.latest(Quantity.CAPACITY)
+    if reading and reading.value and (band_ah := rule.band_of(reading)) >= reading.value:
+        return (
+            f"its capacity band of {band_ah:g} Ah is as large as its {reading.value:g} Ah; "
+            "check the band's unit"
+        )
+    return None
 
 
 def _lacking(cell: Cell, quantities: Sequence[Quantity]) -> str | None:

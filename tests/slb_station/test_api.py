@@ -2,7 +2,10 @@
 
 import subprocess
 import sys
+from decimal import Decimal
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import slb_station as slb
@@ -74,7 +77,9 @@ def test_every_public_name_is_there_and_documented(name):
         lambda: slb.Requirements(topology="big"),
         lambda: slb.Requirements(topology="4S", colour="red"),
         lambda: slb.make_cell("A", capacity_ah=-1),
-        lambda: slb.make_cell("A", capacity_ah=float("nan")),
+        lambda: slb.make_cell("A", capacity_ah=float("inf")),
+        lambda: slb.make_cell(float("nan"), capacity_ah=1),
+        lambda: slb.Reading("colour", 1),
         lambda: slb.make_cell("", capacity_ah=1),
         lambda: slb.band(1.0, gain_pct=-1),
         lambda: slb.band(1.0, instrument="no such meter"),
@@ -100,3 +105,22 @@ def test_a_cancelled_plan_claims_nothing_that_it_did_not_prove():
     plan = slb.plan_packs(CELLS, NEEDS, cancel=lambda: True)
     assert plan.interrupted
     assert plan.status == ("feasible" if plan.packs else "unknown")
+
+
+def test_numbers_and_blanks_are_taken_as_data_frames_give_them():
+    cell = slb.make_cell(
+        np.float64(7), capacity_ah=Decimal("2.15"), dcir_mohm=np.nan, acir_mohm=pd.NA, notes=np.nan
+    )
+    assert cell == slb.make_cell(np.int64(7), capacity_ah=2.15)
+    assert (cell.id, len(cell.readings)) == ("7", 1)
+    for number in (np.int64(100), np.float32(100), Decimal(100)):
+        assert slb.Requirements(topology="4S", energy_wh=number, packs=None).energy_wh == 100
+
+
+def test_a_failure_given_as_text_keeps_the_cell_out():
+    readings = (slb.Reading("capacity_ah", 2.0), slb.Reading("capacity_ah", None, outcome="failed"))
+    assert slb.Cell("X", readings).value("capacity_ah") == 2.0
+    plan = slb.plan_packs(
+        [slb.Cell("X", readings)], slb.Requirements(chemistry="nmc", topology="1S")
+    )
+    assert (plan.packs, plan.rejected[0].id) == ([], "X")

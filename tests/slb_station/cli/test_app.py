@@ -52,12 +52,13 @@ def start(*arguments):
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
 
 
-def test_a_reader_that_closes_the_pipe_causes_no_error(tmp_path):
+@pytest.mark.parametrize(("energy", "code"), [("1Wh", 0), ("1kWh", 1)])
+def test_a_reader_that_closes_the_pipe_changes_no_exit_code(tmp_path, energy, code):
     (tmp_path / "cells.csv").write_text(TABLE, encoding="utf-8")
-    with start("cells", tmp_path / "cells.csv") as process:
+    with start("assemble", tmp_path / "cells.csv", *SHAPE, "--energy", energy) as process:
         process.stdout.close()
         assert "Error" not in process.stderr.read()
-        assert process.wait() == 0
+        assert process.wait() == code
 
 
 @pytest.mark.skipif(os.name == "nt", reason="sends SIGINT")

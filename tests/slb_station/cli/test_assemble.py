@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -157,3 +158,28 @@ def test_a_bad_request_gets_its_error_as_json(cli, text, message):
     done = cli("request", stdin=text)
     assert (done.code, done.json["error"]["kind"]) == (2, "input")
     assert message in done.json["error"]["message"]
+
+
+@pytest.mark.parametrize("asked", [("--energy", "1kWh"), ("--power", "100W", "--backup", "9h")])
+def test_advice_on_energy_allows_for_the_reserve(cli, asked):
+    line = ("assemble", "cells.csv", *SHAPE, "--reserve", "10%", *asked)
+    advice = re.search(r"Ask for (--\w+) (\S+h)", " ".join(cli(*line).out.split()))
+    assert cli(*line, *advice.groups()).code == 0
+
+
+def test_a_required_quantity_wins_over_a_spec_file_that_ignores_it(cli):
+    Path("spec.toml").write_text('ignore = ["dcir"]')
+    done = cli(
+        "assemble", "cells.csv", *SHAPE, "--spec", "spec.toml", "--require", "dcir", "--json"
+    )
+    assert done.json["requirements"]["require"] == ["dcir"]
+
+
+def test_a_null_in_a_request_is_the_same_as_no_key(cli):
+    nulls = {
+        "version": None,
+        "cells": [{**cell, "place": None, "acir_mohm": None} for cell in REQUEST["cells"]],
+        "requirements": {**REQUEST["requirements"], "packs": None, "require": None},
+    }
+    with_nulls, plain = (cli("request", stdin=json.dumps(r)).json for r in (nulls, REQUEST))
+    assert with_nulls["packs"] == plain["packs"] != []

@@ -38,6 +38,7 @@ LEAK = Quantity.SELF_DISCHARGE
         (adding(ODD, Reading(LEAK, 13, 2.9)), {"ignore": ["self_discharge"]}, "leaking"),
         (adding(ODD, Reading(LEAK, 6)), {"max_self_discharge_pct_month": 5}, "6 %/month is over"),
         (adding(ODD, Reading(Quantity.DCIR, 81)), {"max_dcir_mohm": "0.08 Ohm"}, "81 mΩ is over"),
+        (make_cell("odd", capacity_ah=2, capacity_band_ah=20), {}, "check the band's unit"),
         (ODD, {"min_capacity_ah": "2001 mAh"}, "2 Ah is under"),
     ],
 )
@@ -154,3 +155,10 @@ def test_a_reading_taken_colder_than_the_rest_gets_a_wider_band():
     usual, _, cold = (cell.dcir_band_mohm for cell in screened(lot).cells)
     assert usual == 1
     assert cold > 1 + 50 * 0.03 * 5
+
+
+def test_a_screening_limit_that_could_not_be_applied_is_named():
+    warnings = screened(
+        cells(dcir_mohm=50), max_dcir_mohm=60, max_self_discharge_pct_month=5
+    ).warnings
+    assert [w.split()[0] for w in warnings if "not applied" in w] == ["--max-self-discharge"]
