@@ -71,7 +71,7 @@ class _Annealer:
 
     def _chain(self, seed: int, thread: int, cooling: int) -> Chain:
         rng = np.random.default_rng([seed, thread, cooling])
-        gentle = self.land.abundant and (thread + cooling) % 2 == 0
+        gentle = self.land.good_start and (thread + cooling) % 2 == 0
         return Chain(self.land, self.aim, rng, gentle=gentle)
 
     def _work(self, thread: int, seed: int, moves: int, again: bool) -> None:
@@ -96,7 +96,9 @@ class _Annealer:
 
     def _cool(self, chain: Chain, moves: int, time_s: float) -> None:
         """Go from hot to cold in this many moves, or faster if time is shorter."""
-        step = min(STEP_MOVES, moves // LEAST_STEPS)
+        # A swap costs more in a very long or wide pack, and a step must stay short.
+        effort = 1 + (self.instance.series + self.instance.parallel) // 200
+        step = min(STEP_MOVES // effort, moves // LEAST_STEPS)
         done, began_s = 0, self.run.left_s
         while not self.stop.is_set() and chain.score > self.enough:
             spent = (began_s - self.run.left_s) / max(0.98 * time_s, 1e-9)

@@ -12,11 +12,14 @@ from .starts import is_abundant
 AIMS = {"cost": kernel.COST, "weakest": kernel.WEAKEST, "strongest": kernel.STRONGEST}
 # Temperatures, in typical differences between cells. For the cost they are divided by the size
 # of a group, as the gaps between its outermost cells are.
-HOT, WARM, COLD = 3.0, 0.4, 0.08
+HOT, COLD = 3.0, 0.08
+GENTLE_HOT, GENTLE_COLD = 0.2, 0.03
 CAPACITY_HOT, CAPACITY_COLD = 0.3, 3e-4
 # The share of the time for which a limit may be broken at first. It falls to almost none.
 TOLERATED, CAPACITY_TOLERATED = 0.6, 0.2
 LEAST_FINE = 0.05
+# The number of groups' worth of cells up to which groups are about as wide as the lot.
+SPARSE = 50
 # A partner is one of the nearest so many cells, but for a few swaps with any cell.
 NEAR, FAR, ANYWHERE = 8, 200, 0.03
 
@@ -42,10 +45,13 @@ class Landscape:
         self.cost_scale = float(typical[:2].sum() or typical[kernel.LEVEL :].sum() or 1)
         scales = typical[[kernel.CAPACITY, kernel.TOP, kernel.RESISTANCE]].clip(1)
         self.fines = self.cost_scale / scales
-        # With cells to spare, good groups are far tighter than the lot, and melt sooner.
-        self.abundant = is_abundant(instance)
-        if self.abundant and (start_cost := instance.cost(start)):
-            self.cost_scale = min(self.cost_scale, 4 * start_cost / instance.num_groups)
+        # The more cells there are to a group, the tighter good groups are and the sooner they melt.
+        self.tight_scale = self.cost_scale * min(
+            1, math.sqrt(SPARSE * instance.parallel / len(cells))
+        )
+        self.good_start = is_abundant(instance) or instance.packs > 1
+        if self.good_start and (start_cost := instance.cost(start)):
+            self.tight_scale = min(self.tight_scale, 4 * start_cost / instance.num_groups)
 
         row_of = np.full(len(instance.cells), -1)
         row_of[cells] = np.arange(len(cells))
@@ -70,13 +76,19 @@ class Landscape:
 class Chain:
     """An assignment that wanders, and the best valid one that it has passed.
 
-    A `gentle` chain starts warm instead of hot, and so keeps the shape of a good start.
+    A `gentle` chain starts cooler, and so keeps the shape of a good start.
     """
 
     def __init__(
         self, land: Landscape, aim: Aim, rng: np.random.Generator, *, gentle: bool
     ) -> None:
-        self._land, self._aim, self._first_temperature = land, aim, WARM if gentle else HOT
+        self._land, self._aim = land, aim
+        self._temperatures = (
+            HOT * min(land.cost_scale, 4 * land.tight_scale),
+            COLD * land.tight_scale,
+        )
+        if gentle:
+            self._temperatures = GENTLE_HOT * land.tight_scale, GENTLE_COLD * land.tight_scale
         instance = land.instance
         self._order, self._slot_of = land.order.copy(), np.argsort(land.order)
         self._best = np.empty(instance.num_slots, dtype=np.int64)
@@ -112,12 +124,14 @@ class Chain:
 
     def advance(self, progress: float, moves: int) -> None:
         """Try about this many swaps, at a point of the cooling between 0 and 1."""
-        land = self._land
+        land, num_groups = self._land, len(self._group)
+        # The more groups there are, the longer it takes until all are valid at once.
+        leniency = max(0.0, 1 - progress / max(0.6, 1 - num_groups / 400))
         if self._aim == "cost":
-            hot, cold = (t / land.instance.parallel for t in (self._first_temperature, COLD))
-            tolerated = TOLERATED * (1 - progress**1.5)
+            hot, cold = (temperature / land.instance.parallel for temperature in self._temperatures)
+            tolerated = TOLERATED * (1 - (1 - leniency) ** 1.5)
         else:
-            hot, cold, tolerated = CAPACITY_HOT, CAPACITY_COLD, CAPACITY_TOLERATED * (1 - progress)
+            hot, cold, tolerated = CAPACITY_HOT, CAPACITY_COLD, CAPACITY_TOLERATED * leniency
         kernel.anneal(
             land.table,
             self._group,
@@ -131,7 +145,7 @@ class Chain:
             self._allowances,
             land.terms,
             AIMS[self._aim],
-            land.cost_scale * hot * (cold / hot) ** progress,
-            tolerated + 0.005,
+            hot * (cold / hot) ** progress,
+            tolerated + min(0.005, 0.1 / num_groups),
             -(-moves // kernel.ROUND_MOVES),
         )

@@ -14,6 +14,8 @@ BATCH = 100_000
 EFFORT = 100
 # The cheapest of larger groups all share a few cells, so a partial list of them is of no use.
 LARGEST_GROUP = 4
+# To choose more groups than this from a list, a single LP takes seconds.
+MOST_CHOSEN = 300
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ def candidate_groups(instance: Instance) -> int:
 
 def list_groups(instance: Instance, most: int, run: Run) -> GroupList | None:
     """The cheapest groups, up to about `most`; None if that takes too much effort or time."""
+    if instance.num_groups > MOST_CHOSEN:
+        return None
     if instance.parallel > LARGEST_GROUP and candidate_groups(instance) > EFFORT * most:
         return None
     return _Lister(instance, most).run(run)

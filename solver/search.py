@@ -50,15 +50,26 @@ class DefaultSearch:
 
 
 def _match(instance: Instance, start: Ints, run: Run) -> Outcome:
-    # A proof must not depend on where a timed search stopped, so `start` is kept out of it.
+    """Several packs start from the better of two simpler plans, and are then matched together."""
     first = best_of(instance, "cost", *first_packs(instance))
-    best, bound = best_of(instance, "cost", first, start), cost_bound(instance)
-    run.found(instance.cost(best) * instance.cost_unit)
+    bound = cost_bound(instance)
     if instance.packs > 1 and instance.cost(first) > bound + EPSILON:
-        in_turn, repeatable = _one_after_another(instance, run.share(0.4).muted())
-        best, bound = best_of(instance, "cost", best, in_turn.assignment), max(bound, in_turn.bound)
-        first = best_of(instance, "cost", first, in_turn.assignment) if repeatable else first
-        run.found(instance.cost(best) * instance.cost_unit)
+        run.found(instance.cost(start) * instance.cost_unit)
+        in_turn = _one_after_another(instance, run.share(0.35).muted())
+        pooled = _groups_then_packs(instance, start, run.share(0.25).muted())
+        start = _better(instance, "cost", start, in_turn.assignment, pooled.assignment)
+        bound = max(bound, in_turn.bound, pooled.bound)
+        if in_turn.proved:
+            first = best_of(instance, "cost", first, in_turn.assignment)
+    return _match_together(instance, first, start, bound, run)
+
+
+def _match_together(
+    instance: Instance, first: Ints | None, start: Ints, bound: float, run: Run
+) -> Outcome:
+    """A proof starts from `first`, which unlike `start` is the same on every run."""
+    best = _better(instance, "cost", start, first)
+    run.found(instance.cost(best) * instance.cost_unit)
     if instance.cost(first) <= bound + EPSILON:
         return Outcome(first, bound, proved=True)
     outcome = match_exactly(
@@ -66,57 +77,69 @@ def _match(instance: Instance, start: Ints, run: Run) -> Outcome:
     )
     if outcome.proved:
         return outcome
-    best = best_of(instance, "cost", best, outcome.assignment)
+    best = _better(instance, "cost", best, outcome.assignment)
     if is_abundant(instance) and not run.over():
-        best = best_of(instance, "cost", best, *tight_packs(instance))
-    assert best is not None
+        best = _better(instance, "cost", best, *tight_packs(instance))
     if not run.over():
         from .anneal import anneal
 
         annealed = anneal(instance, "cost", best, run, outcome.bound + EPSILON)
-        best = best_of(instance, "cost", best, annealed)
+        best = _better(instance, "cost", best, annealed)
     return Outcome(best, outcome.bound)
 
 
-def _one_after_another(instance: Instance, run: Run) -> tuple[Outcome, bool]:
-    """Each pack the best of what the earlier ones left, and whether each was proved so."""
+def _one_after_another(instance: Instance, run: Run) -> Outcome:
+    """Each pack the best of what the earlier ones left. `proved` is of that, not of the whole."""
     packs: list[Ints] = []
     free, bound, proved = instance.usable, 0.0, True
     for left in range(instance.packs, 0, -1):
-        single, turn = (
-            narrowed(replace(instance, packs=1, usable=free)),
-            run.share(1.5 / (left + 0.5)),
-        )
-        start = DefaultSearch().find(single, turn, thorough=False).assignment if single else None
-        if single is None or start is None or run.over():
-            return Outcome(None, bound), False
-        outcome = _match(single, start, turn)
+        single = narrowed(replace(instance, packs=1, usable=free))
+        turn = run.share(1.5 / (left + 0.5))
+        found = DefaultSearch().find(single, turn, thorough=False).assignment if single else None
+        if single is None or found is None or run.over():
+            return Outcome(None, bound)
+        outcome = _match(single, found, turn)
         assert outcome.assignment is not None
         # No pack can be better than the best single one.
         bound = bound if packs else instance.packs * outcome.bound
         packs.append(outcome.assignment)
         free, proved = np.setdiff1d(free, outcome.assignment), proved and outcome.proved
-    return Outcome(np.concatenate(packs), bound), proved
+    return Outcome(np.concatenate(packs), bound, proved)
+
+
+def _groups_then_packs(instance: Instance, start: Ints, run: Run) -> Outcome:
+    """The best groups as if levels did not count, put into packs by level."""
+    if not instance.level.size:
+        return Outcome()
+    pooled = replace(instance, level=instance.level[:, :0])
+    outcome = _match_together(pooled, None, start, cost_bound(pooled), run)
+    assert outcome.assignment is not None
+    levels = instance.level[outcome.assignment, 0].sum(axis=1)
+    return Outcome(outcome.assignment[np.argsort(levels, kind="stable")], outcome.bound)
+
+
+def _better(instance: Instance, aim: Aim, valid: Ints, *others: Ints | None) -> Ints:
+    best = best_of(instance, aim, *others, valid)
+    assert best is not None
+    return best
 
 
 def _balance(instance: Instance, aim: Aim, start: Ints, run: Run) -> Outcome:
     """Raise the weakest group, or lower the strongest."""
     bound = -capacity_bound(instance, run) if aim == "weakest" else strongest_bound(instance)
-    outcome = Outcome(best_of(instance, aim, strongest_pack(instance), start), bound)
+    outcome = Outcome(_better(instance, aim, start, strongest_pack(instance)), bound)
     if candidate_groups(instance) <= MOST_GROUPS:
         outcome = _bisect(instance, aim, outcome, run.share(0.6))
-    enough = outcome.bound + NEAR_ENOUGH * abs(outcome.bound)
-    best = outcome.assignment
+    best, enough = outcome.assignment, outcome.bound + NEAR_ENOUGH * abs(outcome.bound)
+    assert best is not None
     if instance.score(aim, best) > enough and not run.over():
         from .anneal import anneal, anneal_briefly
 
-        assert best is not None
-        floor = instance.scoring(aim, instance.score(aim, best))
-        best = best_of(
-            instance, aim, best, anneal_briefly(floor, aim, best, run, BRIEF_MOVES, enough)
-        )
-        if best is not None and instance.score(aim, best) > enough:
-            best = best_of(instance, aim, best, anneal(floor, aim, best, run.share(0.7), enough))
+        no_worse = instance.scoring(aim, instance.score(aim, best))
+        brief = anneal_briefly(no_worse, aim, best, run, BRIEF_MOVES, enough)
+        best = _better(instance, aim, best, brief)
+        if instance.score(aim, best) > enough:
+            best = _better(instance, aim, best, anneal(no_worse, aim, best, run.share(0.7), enough))
     return _bisect(instance, aim, Outcome(best, outcome.bound), run)
 
 

@@ -19,6 +19,8 @@ from .screening import no_grouping, screen
 from .search import Search
 from .wording import energy
 
+MOST_LATE = 5
+TOLERANCE_CAUSES = ("dcir_tolerance", "dcir_band")
 UNDECIDED = "no pack was found in the time allowed, though none was proved impossible"
 
 
@@ -49,6 +51,7 @@ class Sizer:
         self.problem, self.cells, self.search = problem, cells, search
         self.choice = Choice()
         self._capacities = np.sort(cells.worst_capacity.units)
+        self._late = 0
         self._firsts: dict[int, int] = {}
 
     def choose(self, run: Run) -> Choice:
@@ -74,9 +77,9 @@ class Sizer:
     def smallest(self, run: Run) -> Choice:
         """The first topology for which a brief search finds a pack."""
         for topology in self._by_size():
-            if self._try(topology, run.share(0.5 if self.problem.topology else 0.25)):
+            if self._too_late(topology, run):
                 break
-            if run.over() and not self.choice.proved:
+            if self._try(topology, run.share(0.5 if self.problem.topology else 0.25)):
                 break
         for series, first in self._firsts.items():
             self._explain_skipped(series, first)
@@ -92,6 +95,14 @@ class Sizer:
         self._firsts = {series: self._first_parallel(series) for series in self._series_counts()}
         rising = (self._rising(series, first) for series, first in self._firsts.items())
         return heapq.merge(*rising, key=by_size)
+
+    def _too_late(self, topology: Topology, run: Run) -> bool:
+        """A few are tried past the deadline, since screening and first packs take no search."""
+        self._late += run.over()
+        if self._late > (0 if self.choice.instance else MOST_LATE):
+            self.choice.attempts[topology] = Attempt(topology, "undecided", None, UNDECIDED)
+            return True
+        return False
 
     def _screen(self, topology: Topology) -> Instance | None:
         instance = screen(self.problem, self.cells, topology)
@@ -153,7 +164,7 @@ class Sizer:
         for parallel in range(first, max(first, self._most_parallel(series)) + 1):
             topology = Topology(series, parallel)
             yield topology
-            if self.choice.attempts[topology].cause in ("dcir_tolerance", "dcir_band"):
+            if self.choice.attempts[topology].cause in TOLERANCE_CAUSES:
                 return  # Larger groups contain smaller ones, so they fail too.
 
     def _explain_skipped(self, series: int, first: int) -> None:
@@ -178,8 +189,7 @@ class Sizer:
             if bound_wh <= best_wh:
                 break
             bounds_wh[topology] = bound_wh
-            if run.over() and (best or not choice.proved):
-                choice.attempts[topology] = Attempt(topology, "undecided", None, UNDECIDED)
+            if self._too_late(topology, run):
                 break
             if self._try(topology, run.share(0.15)):
                 assert choice.instance is not None and choice.assignment is not None
@@ -211,5 +221,17 @@ class Sizer:
         bounds = sorted(
             ((wh_per_unit * self._most_capacity(series, p), -p) for p in counts), reverse=True
         )
+        most = counts.stop
         for bound_wh, fewer in bounds or [(0.0, -counts.start)]:
-            yield bound_wh, Topology(series, -fewer)
+            if -fewer > most and bounds:
+                continue
+            yield bound_wh, (topology := Topology(series, -fewer))
+            if self.choice.attempts[topology].cause in TOLERANCE_CAUSES:
+                smaller = [Topology(series, p) for p in range(counts.start, topology.parallel)]
+                most = counts.start + bisect_left(smaller, True, key=self._breaks_tolerance) - 1
+
+    def _breaks_tolerance(self, topology: Topology) -> bool:
+        return (
+            self._screen(topology) is None
+            and self.choice.attempts[topology].cause in TOLERANCE_CAUSES
+        )

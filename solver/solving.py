@@ -13,7 +13,7 @@ from .sizing import Choice, Sizer, by_size, seeks_fullest
 # What is left after this share goes to matching, or to remedies if no pack was found.
 SIZING_SHARE = 0.7
 # Kept back for checking the packs.
-CHECK_S_PER_CELL = 5e-5
+CHECK_S_PER_CELL = 8e-5
 
 
 def answer(problem: Problem, method: Method, run: Run) -> Result:
