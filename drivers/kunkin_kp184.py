@@ -11,13 +11,14 @@ from pymodbus.framer import FramerRTU
 from .accuracy import load_accuracy
 from .channel import Channel, Ratings, Sample
 from .driver import Driver, Identity, Settings
-from .errors import DeviceError, LinkError
+from .errors import LinkError
 from .port import Port
 from .steps import (
     check_current,
     check_voltage,
     confirmed,
     is_near,
+    not_discharging,
     off_on_failure,
     state_of,
     steps_up,
@@ -146,9 +147,7 @@ class KunkinKp184(Driver[KunkinSettings]):
     def set_current(self, current_a: float) -> float:
         check_current(_RATINGS, current_a)
         if not (self._started and self._status().is_on):
-            raise DeviceError(
-                f"{self.port.name} is not discharging, so its current was not changed."
-            )
+            raise not_discharging(self.port.name)
         return self._confirm(
             Setpoint.CURRENT,
             round(current_a * 1000),

@@ -15,6 +15,7 @@ from .steps import (
     check_voltage,
     confirmed,
     is_near,
+    not_discharging,
     off_on_failure,
     state_of,
     steps_down,
@@ -100,7 +101,7 @@ class MappedChannel:
         check_current(self._ratings, current_a)
         register = self._map.setpoints.discharge_current
         if not (register and self._started and self._is_running(self._poll()[1])):
-            raise DeviceError(f"{self._name} is not discharging, so its current was not changed.")
+            raise not_discharging(self._name)
 
         def send() -> None:
             self._write(register, register.words(current_a, steps_nearest))
@@ -257,7 +258,8 @@ class MappedChannel:
     def _poll(self) -> tuple[dict[str, float | None], int | None]:
         words = self._read(self._poll_blocks)
         values = {name: register.value(words[name]) for name, register in self._readings.items()}
-        return values, self._map.status.code(words["status"]) if self._map.status else None
+        status = self._map.status
+        return values, status.code(words["status"], self._index) if status else None
 
     def _is_running(self, code: int | None) -> bool:
         status = self._map.status

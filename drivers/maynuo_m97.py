@@ -12,7 +12,15 @@ from .driver import Driver, Identity, Settings
 from .errors import DeviceError, NoReading
 from .modbus import ModbusLink, Table
 from .port import Port
-from .steps import check_current, check_voltage, confirmed, is_near, off_on_failure, state_of
+from .steps import (
+    check_current,
+    check_voltage,
+    confirmed,
+    is_near,
+    not_discharging,
+    off_on_failure,
+    state_of,
+)
 
 _REMOTE_CONTROL, _INPUT_STATE, _TRIPS = 0x0500, 0x0510, 0x0520
 _COMMAND, _CURRENT, _CUTOFF, _COUNTER = 0x0A00, 0x0A01, 0x0A2E, 0x0A30
@@ -130,9 +138,7 @@ class MaynuoM97(Driver[MaynuoSettings]):
     def set_current(self, current_a: float) -> float:
         check_current(self._ratings, current_a)
         if not (self._started and self._is_on()):
-            raise DeviceError(
-                f"{self.port.name} is not discharging, so its current was not changed."
-            )
+            raise not_discharging(self.port.name)
         self.talk(lambda: self._write_float(_CURRENT, current_a))
         return confirmed(
             self,

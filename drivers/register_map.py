@@ -189,7 +189,8 @@ class RegisterMap(_Table):
         for register in filter(None, [*read, *self.written()]):
             if register.address_on(self.channels - 1) + register.size > 0x10000:
                 raise ValueError(f"register {register.address:#06x} runs past 0xffff")
-        own: list[Register | None] = [self.status, *self.results.given().values(), *self.written()]
+        own: list[Register | None] = [*self.results.given().values(), *self.written()]
+        own += [self.status] if self.status and not self.status.bit_stride else []
         own += [self.readings.voltage, self.readings.current, self.readings.charge]
         owners: dict[tuple[str, int], int] = {}
         for register, index in itertools.product(filter(None, own), range(self.channels)):
@@ -199,7 +200,8 @@ class RegisterMap(_Table):
                 if (other := owners.setdefault((register.table, address), index)) != index:
                     raise ValueError(
                         f"channels {other + 1} and {index + 1} share {address:#06x}: "
-                        "give the stride from one channel's registers to the next's"
+                        "give the stride from one channel's registers to the next's, or the "
+                        "bit_stride of a packed status"
                     )
         for register in self.written():
             if register.table not in ("holding", "coil"):

@@ -109,6 +109,9 @@ class Status(Register):
     """A value in none of the lists is a fault."""
 
     mask: int | None = Field(default=None, ge=1, description="The bits that count")
+    bit_stride: int = Field(
+        default=0, ge=0, le=16, description="From one channel's bits to the next's"
+    )
     running: frozenset[int] = Field(min_length=1)
     idle: frozenset[int] = frozenset()
     ended: frozenset[int] = frozenset()
@@ -119,7 +122,25 @@ class Status(Register):
             raise ValueError("list the values for idle or ended, and none of them under running")
         if self.type == "f32":
             raise ValueError("a status is a whole number, not f32")
+        if self.bit_stride and not (
+            self.table in ("holding", "input") and self._per_register() > 1
+        ):
+            raise ValueError("bit_stride needs a register, and a mask that leaves room for more")
         return self
 
-    def code(self, words: Sequence[int]) -> int:
-        return int(self.unpack(words)) & (self.mask or -1)
+    def address_on(self, index: int) -> int:
+        """Packed channels go on in the next register once one is full."""
+        if not self.bit_stride:
+            return super().address_on(index)
+        return self.address + index // self._per_register() * self.size
+
+    def _per_register(self) -> int:
+        """How many channels' masks lie side by side before one overlaps or falls off the top."""
+        taken, mask, count = 0, self.mask or -1, 0
+        while not (mask & taken or mask >> 16 * self.size):
+            taken, mask, count = taken | mask, mask << self.bit_stride, count + 1
+        return max(count, 1)
+
+    def code(self, words: Sequence[int], index: int) -> int:
+        shift = self.bit_stride and index % self._per_register() * self.bit_stride
+        return int(self.unpack(words)) >> shift & (self.mask or -1)

@@ -38,6 +38,10 @@ def check_voltage(ratings: Ratings, voltage_v: float) -> None:
         )
 
 
+def not_discharging(name: str) -> DeviceError:
+    return DeviceError(f"{name} is not discharging, so its current was not changed.")
+
+
 def steps_up(value: float, step: float) -> int:
     """Whole steps, never fewer than asked for: the safe way to round a cut-off."""
     return math.ceil(round(value / step, 6))

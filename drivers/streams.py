@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import socket
 import time
 from dataclasses import dataclass
@@ -41,6 +42,10 @@ def is_network(name: str) -> bool:
 
 
 def open_stream(name: str, line: Line) -> Stream:
+    if re.fullmatch(r"[\w.-]{2,}:\d+", name):
+        raise SetupError(
+            f"{name} is no serial port. Write socket://{name}, or tcp:// for Modbus TCP."
+        )
     return _SocketStream(name) if is_network(name) else _SerialStream(name, line)
 
 
@@ -59,7 +64,9 @@ class _SocketStream:
             self._socket = socket.create_connection((parts.hostname, number), _NETWORK_TIMEOUT_S)
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         except (OSError, UnicodeError) as error:
-            raise LinkError(f"Cannot connect: {_cause(error)}.") from error
+            raise LinkError(
+                f"Cannot connect: {_cause(error)}. Check the address, and that the device is on."
+            ) from error
 
     def write(self, data: bytes) -> None:
         try:
@@ -109,7 +116,8 @@ class _SerialStream:
         except Exception as error:
             raise LinkError(
                 f"Cannot open the port: {_cause(error)}. "
-                "It must exist, be open to this user, and not be in use by another program."
+                "It must exist, be open to this user, and not be in use by another program. "
+                "`slb-station drivers` lists the ports."
             ) from error
 
     def write(self, data: bytes) -> None:

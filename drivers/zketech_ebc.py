@@ -16,6 +16,7 @@ from .steps import (
     check_current,
     check_voltage,
     is_near,
+    not_discharging,
     off_on_failure,
     state_of,
     steps_down,
@@ -146,9 +147,7 @@ class ZketechEbc(Driver[EbcSettings]):
 
         check_current(self._model.ratings, current_a)
         if not (self._limits and self._may_be_on):
-            raise DeviceError(
-                f"{self.port.name} is not discharging, so its current was not changed."
-            )
+            raise not_discharging(self.port.name)
         setpoints = (round(current_a / _STEP), *self._limits)
         return self._command(
             (Command.ADJUST, *setpoints), is_drawn, f"does not draw {current_a:g} A"

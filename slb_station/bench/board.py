@@ -103,7 +103,7 @@ class Board:
             ChannelState(name, cell_id, activity, self._samples[name], self._alarms[name])
             for name, (activity, cell_id) in self._rows.items()
         )
-        return ScanProgress(tuple(rows), messages, len(self.stored))
+        return ScanProgress(tuple(rows), messages)
 
 
 def alarm(channels: Sequence[str]) -> str:

@@ -1,6 +1,5 @@
 """Self-discharge over two visits: which voltage counts as the first, and when the next is due."""
 
-from collections.abc import Iterable
 from datetime import datetime, timedelta
 
 from slb_station import measure
@@ -9,6 +8,8 @@ from slb_station.bench.settings import Bench, TestSettings
 from slb_station.chemistry import Chemistry, find_chemistry
 from slb_station.lot.cell import Cell
 from slb_station.lot.reading import AFTER_TEST, Outcome, Quantity, Reading
+from slb_station.lot.runs import load_runs
+from slb_station.lot.store import Lot
 
 _SAME_VISIT = timedelta(hours=1)
 
@@ -69,15 +70,19 @@ def due_date(cell: Cell, chemistry: Chemistry, settle_s: float) -> Due | None:
     return Due(cell.id, 2, visit.due, meter, visit.advice)
 
 
-def due_dates(cells: Iterable[Cell], bench: Bench | None) -> tuple[Due, ...]:
+def due_dates(lot: Lot, bench: Bench | None) -> tuple[Due, ...]:
     """Return the visits that cells still need, soonest first.
 
-    A cell of no known chemistry is taken to be of the bench's.
+    A cell of no known chemistry is taken to be of the bench's. One whose test is unfinished needs
+    none yet.
     """
     ours = bench.cells.limits if bench else None
     settle_s = (bench.tests if bench else TestSettings()).settle
     dates = []
-    for cell in cells:
+    unfinished = {run.cell_id for run in load_runs(lot) if run.stages}
+    for cell in lot.cells():
+        if cell.id in unfinished:
+            continue
         chemistry = find_chemistry(cell.chemistry) or ours
         if ours and chemistry and chemistry.name == ours.name:
             chemistry = ours

@@ -6,18 +6,14 @@ from collections.abc import Sequence
 from slb_station import measure
 from slb_station.bench.fields import Test
 from slb_station.bench.procedures import room_temperature
-from slb_station.bench.recipe import Recipe
+from slb_station.bench.recipe import Recipe, most_current_a
 from slb_station.bench.settings import Bench
 from slb_station.bench.wiring import Holder
 from slb_station.lot.reading import Quantity
 from slb_station.lot.store import Lot
 
-_USUAL_MOHM_AH = 60.0
+USUAL_MOHM_AH = 60.0
 """DCIR times capacity of a healthy cell: 0.6 mΩ at 100 Ah, 24 mΩ at 2.5 Ah."""
-_REMEDIES = {
-    "voltage": "Pair it with a finer voltmeter, or raise dcir_high_current.",
-    "temperature": "Keep the cells' temperature steadier.",
-}
 
 
 def forecast_warnings(
@@ -29,7 +25,7 @@ def forecast_warnings(
         return []
     known = [value for cell in lot.cells() if (value := cell.value(Quantity.DCIR))]
     typical = bench.cells.dcir or (
-        statistics.median(known) if known else _USUAL_MOHM_AH / bench.cells.capacity
+        statistics.median(known) if known else USUAL_MOHM_AH / bench.cells.capacity
     )
     names: dict[str, list[str]] = {}
     for holder, recipe in testing:
@@ -55,9 +51,19 @@ def _warning(bench: Bench, holder: Holder, recipe: Recipe, dcir_mohm: float) -> 
     if needed_pct <= tolerance_pct / 2:
         return ""
     largest = max(reading.band_terms, key=lambda term: term.size).name
-    verdict = "cannot resolve" if needed_pct > tolerance_pct else "uses over half of"
-    return (
+    cannot = needed_pct > tolerance_pct
+    verdict = "cannot resolve" if cannot else "uses over half of"
+    parts = [
         f"on cells of {dcir_mohm:.2g} mΩ the DCIR band will be at least "
-        f"±{100 * reading.band / dcir_mohm:.2g} %, mostly from {largest}. That {verdict} a "
-        f"{tolerance_pct:g} % tolerance. {_REMEDIES.get(largest.split()[0], '')}"
-    ).strip()
+        f"±{100 * reading.band / dcir_mohm:.2g} %, mostly from {largest}.",
+        f"That {verdict} a {tolerance_pct:g} % tolerance.",
+    ]
+    if largest.startswith("voltage"):
+        parts.append("Pair it with a finer voltmeter.")
+        if recipe.high_a < 0.9 * most_current_a(bench, holder):
+            parts.append("Or raise dcir_high_current.")
+    elif largest.startswith("temperature"):
+        parts.append("Keep the cells' temperature steadier.")
+    if cannot:
+        parts.append("Or test as it is, and give `assemble` --dcir-tolerance off.")
+    return " ".join(parts)

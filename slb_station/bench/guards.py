@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from slb_station.bench.fields import amperes
 from slb_station.bench.settings import Bench
 from slb_station.drivers import Sample
 from slb_station.lot.runs import Run
@@ -129,7 +130,16 @@ class Guards:
         if overdue:
             raise Spoiled("the step ran past its time limit. Check the cell for heat")
 
-    def check_not_drained(self, sample: Sample) -> None:
+    def check_programme(self, sample: Sample) -> None:
+        """A tester's own programme chooses its own currents and cut-off."""
+        cells, amps = self.bench.cells, sample.current_a or 0.0
+        key = "max_charge_current" if amps > 0 else "max_discharge_current"
+        most_a = amperes(getattr(cells, key), cells.capacity)
+        if abs(amps) > most_a * (1 + _CURRENT_SHARE) + _CURRENT_FLOOR_A:
+            raise Spoiled(
+                f"the tester ran {abs(amps):.3g} A, past the cells' {key} of {most_a:g} A. "
+                "Change its programme, or give the data sheet's rating under [cells]"
+            )
         if sample.voltage_v < self.min_v - MARGIN_V:
             raise Spoiled(
                 f"the tester took it to {sample.voltage_v:.3f} V, under {self.min_v:g} V. "

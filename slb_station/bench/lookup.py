@@ -62,7 +62,7 @@ def find_samples(lot: Lot, cell: Cell, which: str | None) -> Samples:
                 return samples
     raise InputError(
         f"{cell.id} has no raw samples{f' of {which}' if which else ''}. Only capacity and DCIR "
-        "tests that were scanned, or imported from a tester's export, keep them."
+        "tests keep them, scanned or from a tester's export, and none that a crash cut short."
     )
 
 

@@ -17,6 +17,8 @@ from slb_station.lot.reading import Outcome, Quantity, Reading
 
 QUANTITIES = {Test.CAPACITY: Quantity.CAPACITY, Test.DCIR: Quantity.DCIR}
 _SENSOR_C = 0.5  # assumed for a temperature sensor
+_LEAST_OF_RATING = 0.03
+_UNSEEN = "The tester showed no discharge as it ran, so this rests on its word alone."
 
 
 def room_temperature(bench: Bench) -> measure.Temperature | None:
@@ -84,7 +86,19 @@ def capacity_from(rig: Rig, run: steps.Discharge, charged: bool) -> Reading:
         started_s=run.commanded_s,
         temperature=room_temperature(rig.guards.bench),
     )
+    if reading.value is not None:
+        _check_plausible(rig, reading.value)
     return _signed(rig, reading, rig.holder)
+
+
+def _check_plausible(rig: Rig, capacity_ah: float) -> None:
+    """With no counter to compare, this alone shows a wrong unit or a wrong clock."""
+    rated_ah = rig.guards.bench.cells.capacity
+    if capacity_ah < _LEAST_OF_RATING * rated_ah:
+        raise Spoiled(
+            f"it gave {capacity_ah:.3g} Ah, of a rated {rated_ah:g} Ah. The cell is dead, or the "
+            "rating, a contact, or the instrument's unit or clock is wrong"
+        )
 
 
 def dcir(rig: Rig, recipe: Recipe, soc_pct: float) -> tuple[Reading, steps.Pulse]:
@@ -105,19 +119,31 @@ def dcir(rig: Rig, recipe: Recipe, soc_pct: float) -> tuple[Reading, steps.Pulse
 
 def programme(rig: Rig, recipe: Recipe) -> list[Reading]:
     """Take the results of a tester's own programme."""
-    result, samples = steps.programme(rig, recipe.discharge_a)
+    result, samples, witness = steps.programme(rig, recipe.discharge_a)
     values = {Test.CAPACITY: result.capacity_ah, Test.DCIR: result.dcir_mohm}
     temperature = room_temperature(rig.guards.bench)
     readings = []
     for test in sorted(recipe.programme):
         quantity, value = QUANTITIES[test], values[test]
         if value is None or (test is Test.CAPACITY and value > rig.guards.max_charge_ah):
-            readings.append(void(rig, quantity, f"The tester's result is {value}, which is none."))
+            why = f"The tester gives no {quantity.label}."
+            if value is not None:
+                why = f"The tester gives {value:g} Ah, past the charge_limit. Check its unit."
+            readings.append(void(rig, quantity, why))
             continue
         reading = measure.finished_result(
             quantity, value, rig.channel.accuracy, temperature=temperature
         )
+        if test is Test.CAPACITY and reading.value is not None:
+            witness.check_capacity(value)
+            _check_plausible(rig, value)
+            if witness.saw_nothing:
+                reading = replace(reading, note=f"{reading.note} {_UNSEEN}".strip())
         # One copy of the samples serves both results.
         readings.append(replace(reading, samples=None if readings else samples))
+    if (acir_mohm := result.ac_resistance_mohm) is not None:
+        readings.append(
+            measure.ac_resistance(acir_mohm, rig.channel.accuracy, temperature=temperature)
+        )
     signed = [_signed(rig, reading, rig.holder) for reading in readings]
     return [replace(reading, time=signed[0].time) for reading in signed]

@@ -94,6 +94,22 @@ def _check_channel(bench: Bench, holder: Holder) -> None:
         )
 
 
+def most_current_a(bench: Bench, holder: Holder) -> float:
+    """Return the largest discharge current that both the cells and the channel take."""
+    return min(_ratings_a(bench, holder, charging=False))
+
+
+def _ratings_a(bench: Bench, holder: Holder, charging: bool) -> tuple[float, float]:
+    """Return the cells' rating and the channel's."""
+    cells, ratings = bench.cells, holder.channel.ratings
+    cell_rating = cells.max_charge_current if charging else cells.max_discharge_current
+    # A tester with only its own programme may state no current rating.
+    most_a = (ratings.max_charge_a if charging else ratings.max_discharge_a) or math.inf
+    return amperes(cell_rating, cells.capacity), min(
+        most_a, ratings.max_power_w / cells.limits.max_v
+    )
+
+
 @dataclass(frozen=True)
 class _Currents:
     bench: Bench
@@ -106,10 +122,7 @@ class _Currents:
         """A current that was asked for must fit every rating; the usual one is cut to fit."""
         cells, ratings = self.bench.cells, self.holder.channel.ratings
         cell_key = "max_charge_current" if charging else "max_discharge_current"
-        cell_a = amperes(getattr(cells, cell_key), cells.capacity)
-        most_a = ratings.max_charge_a if charging else ratings.max_discharge_a
-        # A tester with only its own programme may state no current rating.
-        most_a = min(most_a or math.inf, ratings.max_power_w / cells.limits.max_v)
+        cell_a, most_a = _ratings_a(self.bench, self.holder, charging)
         if asked := getattr(self.bench.tests, key):
             current_a = amperes(asked, cells.capacity)
         else:

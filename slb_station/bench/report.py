@@ -49,7 +49,6 @@ class ScanProgress:
 
     channels: tuple[ChannelState, ...]
     messages: tuple[str, ...]
-    num_readings: int
 
 
 @dataclass(frozen=True, slots=True)

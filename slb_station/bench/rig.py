@@ -10,7 +10,7 @@ from slb_station.bench.board import Board
 from slb_station.bench.guards import Guards, Spoiled
 from slb_station.bench.trace import Trace
 from slb_station.bench.wiring import Holder
-from slb_station.drivers import Clock, DeviceError, LinkError, NoReading, Sample
+from slb_station.drivers import Clock, DeviceError, LinkError, NoReading, Sample, State
 from slb_station.log import get_logger
 
 _log = get_logger(__name__)
@@ -125,13 +125,13 @@ class Rig:
 
         It is tried for a while in any case, and for as long as other channels keep the scan going.
         """
-        output, name = self.channel.output, self.holder.name
+        name = self.holder.name
         guarded = self.channel.stops_itself
         deadline_s = self.clock.now() + (_OFF_PATIENCE_S if guarded else _UNGUARDED_OFF_PATIENCE_S)
         failures = 0
-        while output:
+        while True:
             try:
-                output.switch_off()
+                self._stop()
                 break
             except Exception as error:  # a third party's driver may raise anything
                 failures += 1
@@ -142,7 +142,17 @@ class Rig:
                 return False
             self.clock.wait(self.board.stop.wait, _SLOW_RETRY_S if late and guarded else _RETRY_S)
         self.board.is_off(name)
+        self.board.sampled(name, None)  # or the table would go on showing the last current
         return True
+
+    def _stop(self) -> None:
+        if self.channel.output:
+            self.channel.output.switch_off()
+            return
+        # With no contact there is no reading, and no current either.
+        with contextlib.suppress(NoReading):
+            if self.channel.meter.read().state is State.RUNNING:
+                raise DeviceError("It can be stopped only on its own panel.")
 
 
 def _clock_gap_s() -> float:

@@ -216,7 +216,7 @@ def _report(
         if not board.stop.is_set() and any(
             Test.SELF_DISCHARGE in worker.tests for worker in workers.values()
         ):
-            due = due_dates(lot.cells(), bench)
+            due = due_dates(lot, bench)
     except InputError as error:
         board.add_problem(Problem(Trouble.LOT, "", "", str(error)))
     return ScanReport(

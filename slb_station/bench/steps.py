@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 from slb_station.bench.guards import MARGIN_V, Spoiled, holds_current
 from slb_station.bench.rig import Rig
 from slb_station.bench.trace import Trace
+from slb_station.bench.witness import Witness
 from slb_station.drivers import NoReading, Result, Sample, State, Tester
 from slb_station.lot.samples import Samples
 
 _FASTEST_S = 0.2
 _CLOCK_TICK_S = 0.02  # so that samples on either side of a command differ in time, on any clock
-_PROGRAMME_ENDS_V = 0.2
 
 
 def rest(rig: Rig, seconds: float) -> Sample:
@@ -38,7 +38,7 @@ class _Step:
         self.time_limit_s = time_limit_s
         self.trace = rig.trace = Trace()
         self.recent: deque[Sample] = deque(maxlen=3)
-        before = rig.read()
+        self.before = before = rig.read()
         rig.guards.check_start(before, charging)
         # The counter still holds the step before.
         self.trace.add(replace(before, charge_ah=None))
@@ -86,6 +86,10 @@ def _falling_to(recent: deque[Sample], level_v: float) -> list[tuple[float, floa
     if len(recent) < 2:
         return []
     return [(recent[-2].voltage_v - level_v, recent[-1].voltage_v - level_v)]
+
+
+def _rising_to(recent: deque[Sample], level_v: float) -> list[tuple[float, float]]:
+    return [(-was, -now) for was, now in _falling_to(recent, level_v)]
 
 
 def _lost_current(sample: Sample, set_a: float) -> Spoiled:
@@ -160,7 +164,7 @@ def charge(rig: Rig, current_a: float, end_a: float, up_to_ah: float = math.inf)
                 was = step.recent[-2]
                 left.append(((was.current_a or 0.0) - end_a, amps - end_a))
                 if holds_current(sample, current_a):
-                    left.append((max_v - was.voltage_v, max_v - sample.voltage_v))
+                    left += _rising_to(step.recent, max_v)
             step.pace(*left, up_to_ah=up_to_ah)
     rig.guards.check_filled(list(step.recent), step.finish(), end_a)
 
@@ -215,7 +219,7 @@ def pulse(rig: Rig, low_a: float, low_s: float, high_a: float, high_s: float) ->
     return Pulse(trace.samples(), step.trace.samples(), started_s, stepped_s)
 
 
-def programme(rig: Rig, current_a: float) -> tuple[Result, Samples]:
+def programme(rig: Rig, current_a: float) -> tuple[Result, Samples, Witness]:
     """Run a tester's own programme, or wait for one started on its panel; return what it found.
 
     Limits that can be set only on the tester are checked here against the cells'.
@@ -224,34 +228,25 @@ def programme(rig: Rig, current_a: float) -> tuple[Result, Samples]:
     assert tester
     step = _Step(rig, 3 * guards.time_limit_s(current_a, tapers=True), charging=True)
     deadline_s = rig.clock.now() + step.time_limit_s
-    direction, turned_at_ah, lowest_v = 0, 0.0, math.inf
+    witness = Witness(guards, step.before, idle_a=0.05 * current_a)
     with rig.powered():
         tester.start_test(current_a=current_a, cutoff_v=guards.min_v, charge_v=guards.max_v)
         active_s = rig.clock.now()
         while (result := _result(rig, tester)) is None:
             step.trace.add(sample := rig.read())
-            amps = sample.current_a or 0.0
-            # The charge limit holds for each direction in turn.
-            if abs(amps) > 0.05 * current_a and math.copysign(1, amps) != direction:
-                direction, turned_at_ah = int(math.copysign(1, amps)), step.trace.charge_ah
-            moved_ah = step.trace.charge_ah - turned_at_ah
+            moved_ah = witness.follow(sample, step.trace.charge_ah)
             guards.check_running(sample, moved_ah, sample.time_s > deadline_s)
-            guards.check_not_drained(sample)
+            guards.check_programme(sample)
             if sample.state is State.RUNNING:
                 active_s = sample.time_s
             elif sample.time_s > active_s + rig.period_s + guards.bench.tests.wait_for_cell:
                 raise Spoiled("the tester is not running, and has no result. Check its panel")
-            if amps < -0.05 * current_a:
-                lowest_v = min(lowest_v, sample.voltage_v)
             step.recent.append(sample)
-            step.pace(*_falling_to(step.recent, guards.min_v))
+            step.pace(
+                *_falling_to(step.recent, guards.min_v), *_rising_to(step.recent, guards.max_v)
+            )
     guards.check_connected(step.finish())
-    if result.capacity_ah and guards.min_v + _PROGRAMME_ENDS_V < lowest_v < math.inf:
-        raise Spoiled(
-            f"the tester's discharge went no lower than {lowest_v:.3f} V, short of the "
-            f"{guards.min_v:g} V cut-off. Check the contacts, and the tester's own cut-off"
-        )
-    return result, step.trace.samples()
+    return result, step.trace.samples(), witness
 
 
 def _result(rig: Rig, tester: Tester) -> Result | None:

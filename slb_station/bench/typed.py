@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 
 from slb_station import measure
 from slb_station.bench import due
+from slb_station.bench.forecast import USUAL_MOHM_AH
 from slb_station.bench.operators import clean_id
 from slb_station.bench.report import Stored
 from slb_station.bench.settings import TestSettings
@@ -26,12 +27,39 @@ _MOST = {
     Quantity.DCIR: 20000.0,
     Quantity.SELF_DISCHARGE: 1000.0,
 }
+_WRONG_UNIT = 200.0
 _LONGEST_LINE = 1000
 _EXAMPLE = "Give each value its unit, like 3.702V 2150mAh 48mOhm."
 
 
 def _kind(unit: str) -> Quantity | None:
     return next((kind for kind in _KINDS if unit_size(unit, kind.unit) is not None), None)
+
+
+def _value(text: str, quantity: Quantity) -> float:
+    """A comma marks decimals where thousands would be too much for a cell, as in 3,301V."""
+    if re.fullmatch(r"\d{1,3},\d{3}\D+", text):
+        as_thousands = parse_quantity(text.replace(",", ""), quantity.unit)
+        if as_thousands > _MOST[quantity]:
+            text = text.replace(",", ".")
+    return parse_quantity(text, quantity.unit)
+
+
+def _check_fit(readings: Sequence[Reading], size_ah: float) -> None:
+    """Refuse a value that is a thousand times off for the cell's size, as in another unit."""
+    for reading in readings:
+        value, quantity = reading.value or 0.0, reading.quantity
+        if quantity is Quantity.CAPACITY:
+            share = value / size_ah
+        elif quantity in (Quantity.DCIR, Quantity.ACIR):
+            share = value * size_ah / USUAL_MOHM_AH
+        else:
+            continue
+        if share and not 1 / _WRONG_UNIT < share < _WRONG_UNIT:
+            raise InputError(
+                f"{value:g} {quantity.unit} is no {quantity.label} of a {size_ah:g} Ah cell. "
+                "Check the unit."
+            )
 
 
 def split_line(line: str) -> tuple[str, list[str]]:
@@ -83,7 +111,7 @@ class Entry:
         quantity = _kind(re.sub(r"^[-+\d.,\s]+", "", text))
         if quantity is None:
             raise InputError(f"{text!r} is not a value. {_EXAMPLE}")
-        value = parse_quantity(text, quantity.unit)
+        value = _value(text, quantity)
         if value > _MOST[quantity]:
             raise InputError(f"{text} is too much for one cell. Check the number and its unit.")
         if quantity is Quantity.DCIR:
@@ -107,11 +135,23 @@ class Entry:
             conditions=warmth,
         )
 
+    def checked(
+        self, lot: Lot | None, cell_id: str, values: Sequence[str]
+    ) -> tuple[str, list[Reading]]:
+        """Return a cell's ID and its readings, if they fit what the lot knows of it."""
+        known = lot.cell(cell_id := clean_id(cell_id)) if lot else None
+        if not known and not split_line(cell_id)[0]:
+            raise InputError("that is a value. Give the cell's ID first, like A17 3.702V.")
+        readings = self.readings(values)
+        if known and known.rated_capacity_ah:
+            _check_fit(readings, known.rated_capacity_ah)
+        return cell_id, readings
+
     def store(self, lot: Lot, cell_id: str, readings: Sequence[Reading]) -> list[Stored]:
         """Add readings to a cell, with its self-discharge if they complete two voltages."""
         found = list(readings)
         with lot.transaction():
-            cell = lot.cell(clean_id(cell_id)) or Cell(clean_id(cell_id))
+            cell = lot.cell(cell_id) or Cell(cell_id)
             chemistry = find_chemistry(cell.chemistry) or self.chemistry
             voltage = next((r for r in found if r.quantity is Quantity.VOLTAGE), None)
             is_given = any(r.quantity is Quantity.SELF_DISCHARGE for r in found)

@@ -29,6 +29,7 @@ def note_interruption(rig: Rig, journal: Journal, run: Run) -> None:
     """Record the test that a crash cut short."""
     void = procedures.void(rig, _quantity(run.stages), "The scan was interrupted.")
     journal.record(replace(run, may_be_on=rig.holder.name in rig.board.alarms()), [void])
+    rig.board.tell(f"The test of {run.cell_id} in {rig.holder.name} was cut short, and is void.")
 
 
 def _quantity(stages: Sequence[str]) -> Quantity:

@@ -115,4 +115,6 @@ def _piped(wait_s: float | None) -> Operator:
     thread.join(_WHOLE_LIST_S)
     if errors:
         raise InputError(f"Standard input: {errors[0]}")
+    if not lines and wait_s is None:
+        raise InputError("No cell ID came on standard input. --numbered tests cells with none.")
     return ids if lines else Numbering()

@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from itertools import groupby
+from textwrap import fill
 
 from rich.cells import cell_len, set_cell_size
 from rich.console import Console
@@ -19,7 +20,6 @@ from slb_station.lot.reading import Quantity
 
 _HEADINGS = ("Channel", "Cell", "Volts", "Amps", "Ah", "Doing")
 _END_KEY = "Ctrl-Z" if sys.platform == "win32" else "Ctrl-D"
-_HELP = f"Scan or type an ID. +: number it. Enter: skip the channel. {_END_KEY}: no more."
 _LOG_EVERY_S = 60.0
 _MOST_IDS = 12
 
@@ -43,6 +43,29 @@ def table_lines(channels: Sequence[ChannelState]) -> list[str]:
         ).rstrip()
         for row in rows
     ]
+
+
+def _wrapped(text: str, indent: str = "") -> str:
+    """Break a message between words, so that a path or an option stays whole."""
+    width = shutil.get_terminal_size().columns - 1
+    return fill(
+        printable(text),
+        width,
+        subsequent_indent=indent,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def _say_prose(text: str, indent: str = "") -> None:
+    say(_wrapped(text, indent) if sys.stdout.isatty() else text)
+
+
+def _help(vacancy: Vacancy | None) -> str:
+    if vacancy is None:
+        return f"{_END_KEY}: finish these cells, and take no more. Ctrl-C: stop now."
+    skip = "-" if vacancy.unfinished else "Enter"
+    return f"Scan or type an ID. +: number it. {skip}: skip the channel. {_END_KEY}: no more."
 
 
 def _prompt(vacancy: Vacancy | None) -> str:
@@ -88,11 +111,11 @@ class LiveTable:
         lines, room = table_lines(progress.channels), max(rows - 5, 3)
         if len(lines) > room:
             lines[room - 1 :] = [f"and {len(lines) - room + 1} more channels; enlarge the window"]
-        lines += [_HELP] if self.dialogue else []
+        lines += [_help(self._asked)] if self.dialogue else []
         table = "".join(f"{set_cell_size(line, columns - 1).rstrip()}\x1b[K\n" for line in lines)
         up = f"\x1b[{self._drawn + enters}A\r" if self._drawn else ""
         if is_new or len(lines) != self._drawn:
-            told = "".join(f"{printable(message)}\n" for message in messages)
+            told = "".join(f"{_wrapped(message)}\n" for message in messages)
             prompt = printable(_prompt(self._asked))[: columns - 20]
             sys.stderr.write(f"{up}\x1b[J{told}{table}{prompt}")
         else:
@@ -113,12 +136,13 @@ class LiveTable:
             self._logged_s = time.monotonic()
             tell("\n".join(table_lines(progress.channels)))
         if is_new and self._asked:
-            tell(f"{_HELP}\n{_prompt(self._asked)}")
+            tell(f"{_help(self._asked)}\n{_prompt(self._asked)}")
 
     def close(self) -> None:
-        """Leave the cursor on a clean line."""
+        """Take the question and its help away, and leave the cursor on a clean line."""
         if self._drawn:
-            sys.stderr.write("\r\x1b[J\n")
+            up = f"\x1b[{1 + len(self._typed)}A" if self.dialogue else ""
+            sys.stderr.write(f"{up}\r\x1b[J\n")
             sys.stderr.flush()
 
 
@@ -145,7 +169,7 @@ def say_due(dates: Sequence[Due], every_id: bool = False) -> None:
         when = "now" if due.time <= now else f"on {due.time.astimezone():%Y-%m-%d}"
         return when, due.visit, due.meter if every_id else ""
 
-    say("\nSelf-discharge takes two resting voltages, days apart. Scan these cells again:")
+    say("Self-discharge takes two resting voltages, days apart. Scan these with --quick:")
     in_order = sorted(dates, key=lambda due: (heading(due), due.time))
     for (when, visit, meter), group in groupby(in_order, heading):
         cells = list(group)
@@ -155,25 +179,29 @@ def say_due(dates: Sequence[Due], every_id: bool = False) -> None:
         if when != "now":
             when += f" from {cells[-1].time.astimezone():%H:%M}"
         which = "first voltage" if visit == 1 else f"second voltage, on {meter or 'the same meter'}"
-        say(f"  {when}, {which}: {', '.join(ids)}")
+        _say_prose(f"  {when}, {which}: {', '.join(ids)}", indent="    ")
     if advised := [due for due in dates if due.advice]:
-        say(
-            f"{len(advised)} of them will give only an upper bound. "
-            f"{advised[0].cell_id}: {advised[0].advice}"
+        others = f" and {len(advised) - 1} more" if advised[1:] else ""
+        _say_prose(
+            f"{advised[0].cell_id}{others} will give only an upper bound. {advised[0].advice}"
         )
 
 
 def say_report(report: ScanReport) -> None:
     """Print what a scan found and what went wrong."""
     say_readings(report.stored)
+    if not (report.stored or report.problems):
+        hint = " Check that one is connected, the right way round."
+        if report.num_finished:
+            hint = " They were finished before; --restart reads them again."
+        say(f"No cell was measured.{'' if report.stopped else hint}")
     if report.due:
+        say()
         say_due(report.due)
     if report.problems:
         say()
     for problem in report.problems:
-        say(str(problem))
-    if not report.stored and not report.problems:
-        say("No cell was measured. Check that one is connected, the right way round.")
+        _say_prose(str(problem))
 
 
 def tell_ending(report: ScanReport) -> None:

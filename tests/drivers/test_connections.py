@@ -124,3 +124,8 @@ def test_the_system_clock_runs_tasks_and_waits_for_them():
     assert clock.wait(done.wait, float("inf"))
     assert thread.name == "one"
     assert clock.now() >= before_s
+
+
+def test_an_address_with_no_scheme_is_not_taken_for_a_serial_port():
+    with Connections() as connections, pytest.raises(SetupError, match=r"socket://127\.0\.0\.1:9"):
+        connections.open("zketech-ebc", "127.0.0.1:9")

@@ -96,6 +96,30 @@ def test_floats_word_order_tables_strides_and_signs_are_as_the_map_says(saved):
     assert (channel.stops_itself, channel.charger, channel.tester) == (False, None, None)
 
 
+@pytest.mark.parametrize(
+    ("field", "words", "running"),
+    [
+        ("mask = 3, bit_stride = 2", "4004 0001", [2, 8, 9]),
+        ("mask = 0x0101, bit_stride = 1", "0182 0201", [2, 8, 9]),
+        ('mask = 3, bit_stride = 2, type = "u32"', "4004 0001", [2, 8, 9]),
+    ],
+)
+def test_channels_may_share_a_register_of_packed_status_bits(saved, field, words, running):
+    status = f"status = {{ address = 0, {field}, running = [1], idle = [0, 0x100] }}\n"
+    text = status + without(OTHER, "status").replace("channels = 2", "channels = 10")
+    replies = {
+        with_crc("01 04 0064 0002"): with_crc("01 04 04 0000 4050"),
+        with_crc("01 03 0000 0002"): with_crc(f"01 03 04 {words}"),
+    }
+    for number, word in enumerate(words.split()):
+        replies[with_crc(f"01 03 {number:04x} 0001")] = with_crc(f"01 03 02 {word}")
+    for address in range(100, 200, 10):
+        replies[with_crc(f"01 04 {address:04x} 0005")] = with_crc("01 04 0a 0000 4050" + "00" * 6)
+    with replayed("modbus-map", replies, settings=saved(text)) as r:
+        states = [channel.meter.read().state for channel in r.instrument.channels]
+    assert [n for n, state in enumerate(states, 1) if state is State.RUNNING] == running
+
+
 def test_coils_and_single_registers_are_written_with_their_own_functions(saved):
     writes = [with_crc(text) for text in ("01 05 0000 0000", "01 06 00c8 09c4", "01 05 0000 ff00")]
     replies = {write: write for write in writes} | {
@@ -192,6 +216,11 @@ def test_a_test_started_on_the_panel_is_waited_for(saved):
         (without(EXAMPLE, "stride"), "give the stride"),
         (EXAMPLE.replace("address = 0x010C,", "address = 0x010C, stride = 0,"), "stride"),
         (EXAMPLE.replace("stride = 0x20", "stride = 4"), "channels . and . share"),
+        (
+            EXAMPLE.replace("idle = [0]", "idle = [0], bit_stride = 2"),
+            "and a mask",
+        ),
+        (EXAMPLE.replace("idle = [0]", "idle = [0], mask = 7, bit_stride = 2"), "leaves room"),
         (without(EXAMPLE, "voltage_v"), "needs accuracy.voltage_v"),
         (EXAMPLE.replace("0xF000, 0xFFFF", "0x014D, 0x014D"), "channel 3 would write"),
         (EXAMPLE.replace("stride = 0x20", "stride = 0x4000"), "runs past"),

@@ -49,7 +49,6 @@ def enter(
     line of its own, with its values on the next.
     """
     from slb_station.bench.as_json import reading_json
-    from slb_station.bench.operators import clean_id
     from slb_station.bench.report import Stored, describe
     from slb_station.bench.typed import split_line
     from slb_station.cli.terminal import say, say_json, tell
@@ -68,7 +67,7 @@ def enter(
             rows = iter([("", cell, [stray, *given] if stray else given)])
         for where, cell_id, texts in rows:
             try:
-                cell_id, readings = clean_id(cell_id), entry.readings(texts)
+                cell_id, readings = entry.checked(store, cell_id, texts)
             except InputError as error:
                 if cell is not None:
                     raise InputError(f"{cell}: {error}") from None
@@ -83,7 +82,8 @@ def enter(
     if not stored:
         raise InputError("No reading was entered. Give an ID and values, like A17 3.702V.")
     if any(s.reading.band is None and s.reading.outcome == "valid" for s in stored):
-        tell("Some readings have no band. --instrument, or an option ending in -band, gives one.")
+        why = f"{entry.instrument} has no packaged figures for them. " if entry.instrument else ""
+        tell(f"Some readings have no band. {why}Give an option such as --voltage-band 0.1%.")
     if as_json:
         found_json = [reading_json(each.cell_id, each.reading) for each in stored]
         say_json({"readings": found_json, "rejected": rejected})

@@ -116,7 +116,7 @@ def _say_due(lot: Path, bench: Path, as_json: bool) -> None:
 
     named = bench.exists() or bench != Path("bench.toml")
     with Lot(lot) as store:
-        dates = due_dates(store.cells(), load_bench(bench) if named else None)
+        dates = due_dates(store, load_bench(bench) if named else None)
     if as_json:
         say_json({"due": due_json(dates)})
     elif dates:

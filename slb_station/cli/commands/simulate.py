@@ -65,6 +65,10 @@ def simulate(
             terminal.say(f"Serving {driver} on {device.port}")
             flags = "".join(f" --set {key}={value}" for key, value in device.settings.items())
             terminal.tell(f"Try: slb-station probe {driver} {device.port}{flags}\nCtrl-C stops it.")
+        if speed != 1:
+            terminal.tell(
+                "Warning: `scan` keeps real time. Do not test cells with it at this speed."
+            )
         deadline = time.monotonic() + seconds
         while not stop_requested() and time.monotonic() < deadline:
             time.sleep(0.05)

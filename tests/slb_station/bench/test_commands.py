@@ -105,10 +105,12 @@ def test_at_a_terminal_it_asks_for_each_cell_under_a_live_table(live, start):
 
     try:
         shows("Cell for meter: ")
+        shows("Enter: skip the channel")
         os.write(ours, b"[red]A\n")
         shows("[red]A in meter: resting voltage")
         os.write(ours, b"B\n")
         shows("take out [red]A")
+        shows("take no more")
         meter.put(1, small_cell(0.9, dcir_mohm=60))
         shows("B in meter")
         os.write(ours, b"\x04")
@@ -135,6 +137,20 @@ def test_ids_come_from_a_pipe_or_are_numbered(live, cli, stdin, ids):
     assert done.code == 0 and sorted(reading["id"] for reading in done.json["readings"]) == ids
     assert [live.reading(name, Quantity.VOLTAGE).channel for name in ids] == ["1", "2"][-len(ids) :]
     assert sorted(due["id"] for due in cli("scan", "lot.db", "--due", "--json").json["due"]) == ids
+
+
+def test_a_scan_that_reads_nothing_says_why(live, cli):
+    live.add("modbus-map", small_cell())
+    write(live)
+    assert cli("scan", "lot.db", "--cell", "-").code == 2 and not live.path.exists()
+    seen = []
+    live.scan(
+        ["A", "B"],
+        tests=[],
+        progress=lambda now: seen.append(now.channels[0].cell_id),
+        cancel=lambda: "B" in seen,
+    )
+    assert "finished before" in cli("scan", "lot.db", "--quick", "--cell", "A").out
 
 
 def test_exit_codes_tell_a_bad_file_an_absent_cell_and_a_dead_port_apart(live, cli):
@@ -169,13 +185,14 @@ def test_band_shows_terms_that_sum_to_it_and_samples_are_battery_data_format(ben
 
 
 def test_typed_lines_load_while_a_bad_one_is_named(bench, cli):
-    lines = "A 1 3,702 V; 2150mAh\nB\n48mOhm\nC 3702V\nD 3.7\nE,3.6V,2Ah\n"
+    lines = "A 1 3.702 V; 2,150mAh\nB\n48mOhm\nC 3702V\nD 3.7\nE,3.6V,2Ah\nF 3,702V\n"
     done = cli("enter", "lot.db", "--resistance", "ac", "--dcir-band", "3%", "--json", stdin=lines)
     found = {(r["id"], r["quantity"]): (r["value"], r["band"]) for r in done.json["readings"]}
     assert found == {
         ("B", "acir_mohm"): (48, 1.44),
         ("E", "voltage_v"): (3.6, None),
         ("E", "capacity_ah"): (2, None),
+        ("F", "voltage_v"): (3.702, None),
     }
     reasons = [row["reason"] for row in done.json["rejected"]]
     assert "ambiguous" in reasons[0] and "line 4: 3702V is too much" in reasons[1]
@@ -187,6 +204,16 @@ def test_typed_lines_load_while_a_bad_one_is_named(bench, cli):
 )
 def test_a_doubtful_entry_makes_no_lot(bench, cli, values):
     assert cli("enter", "lot.db", "A", *values).code == 2 and not bench.path.exists()
+
+
+@pytest.mark.parametrize("line", ["A 2.2mAh", "A 48Ohm", "A 48uOhm", "3.7V 2Ah"])
+def test_a_wrong_unit_or_a_missing_id_stores_nothing(bench, cli, line):
+    bench.add("modbus-map", small_cell())
+    bench.scan(["A"], tests=[])
+    before = bench.cells()
+    assert cli("enter", "lot.db", *line.split(), "--resistance", "ac").code == 2
+    assert bench.cells() == before
+    assert cli("enter", "lot.db", "A", "220mAh", "480mOhm", "--resistance", "ac").code == 0
 
 
 def test_two_typed_voltages_give_self_discharge(bench, cli):

@@ -62,10 +62,30 @@ def test_a_load_takes_the_dcir_below_the_steep_top_of_the_curve(bench, capacity_
     assert dcir.value == pytest.approx(0.55, rel=0.05) if capacity_ah > 10 else dcir is None
 
 
-def test_a_tester_with_its_own_programme_gives_both_results(bench):
-    bench.add("modbus-map", small_cell(), holds_results=True)
-    assert not bench.scan(["A"]).problems
-    assert holds(bench.reading("A"), 2.2) and holds(bench.reading("A", Quantity.DCIR), 50)
+@pytest.mark.parametrize(("high", "can_rise"), [(None, False), ("20A", True)])
+def test_a_higher_current_is_advised_only_where_the_tester_can_give_it(bench, high, can_rise):
+    bench.content["cells"] = LFP
+    bench.content["tests"] |= {"dcir_high_current": high} if high else {}
+    bench.add("zketech-ebc")
+    (warning,) = bench.scan().warnings
+    assert ("raise dcir_high_current" in warning) == can_rise and "--dcir-tolerance off" in warning
+
+
+@pytest.mark.parametrize("driver", ["kunkin-kp184", "modbus-map"])
+def test_a_sixtieth_of_the_rating_is_no_capacity(bench, driver):
+    """It is what a load with no counter seems to give when its time runs 60 times too fast."""
+    bench.content["tests"]["sample_period"] = "5s"
+    bench.add(driver, small_cell(0.99, capacity_ah=2.5 / 60))
+    (problem,) = bench.scan(["A"], tests=["capacity"]).problems
+    assert "of a rated 2.5 Ah" in problem.reason and bench.reading("A") is None
+
+
+def test_a_stopped_channel_shows_no_current_and_its_cell_is_not_due(bench):
+    bench.add("zketech-ebc", small_cell())
+    seen = []
+    bench.scan(["A"], cancel=bench.after(600), progress=seen.append)
+    assert seen[-1].channels[0].sample is None
+    assert bench.scan(lambda _: None).due == ()
 
 
 def test_a_paired_voltmeter_narrows_the_dcir_band_and_ends_the_warning(bench):
