@@ -1,16 +1,18 @@
 """The source of a plan's cells: their latest readings, and the marks that say who has them."""
 
 from collections.abc import Collection, Mapping
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from slb_station.errors import InputError
 from slb_station.lot.cell import Cell, Inventory, id_key
-from slb_station.lot.ledger import ledger_path, read_ledger, with_ledger, write_ledger
+from slb_station.lot.ledger import MarkKind, amend_ledger, ledger_path, read_ledger, with_ledger
 from slb_station.lot.schema import is_database
 from slb_station.lot.store import Lot
-from slb_station.planning.plan import Plan
+from slb_station.planning.plan import Plan, load_plan
 from slb_station.readers.load import load_cells
+
+_LEVELS = 2  # of folders, around a plan's, in which its moved source is looked for
 
 
 def latest_cells(
@@ -20,6 +22,33 @@ def latest_cells(
     stored: dict[str, Any] = {} if source else dict(plan.read_with)
     stored.update({name: value for name, value in (options or {}).items() if value})
     return load_cells(source or plan.source or "", chemistry=plan.requirements.chemistry, **stored)
+
+
+def open_plan(path: Path) -> Plan:
+    """Return a saved plan. If its source has moved with it, the plan names the new place."""
+    plan = load_plan(path)
+    if not plan.source or Path(plan.source).exists():
+        return plan
+    # A Windows path object knows both kinds of separator.
+    *folders, name = PureWindowsPath(plan.source).parts
+    start = path.resolve() if path.is_dir() else path.resolve().parent
+    for near in (start, *start.parents[:_LEVELS]):
+        for depth in range(min(_LEVELS, len(folders))):
+            source = near.joinpath(*folders[len(folders) - depth :], name)
+            moved = plan.model_copy(update={"source": str(source)})
+            if source.exists() and _is_source_of(moved):
+                return moved
+    return plan
+
+
+def _is_source_of(plan: Plan) -> bool:
+    """Whether it holds most of the planned capacities. Any two lots may share a name and IDs."""
+    try:
+        cells = latest_cells(plan)
+    except InputError:
+        return False
+    held = {(id_key(cell.id), reading.value) for cell in cells for reading in cell.readings}
+    return sum((id_key(c.id), c.capacity_ah) in held for c in plan.cells) > len(plan.cells) / 2
 
 
 class Stock:
@@ -33,7 +62,10 @@ class Stock:
         self._is_lot = self.path is not None and is_database(self.path)
         self._can_mark = True
         self._inventory = Inventory(tuple(cell.to_cell() for cell in plan.cells))
-        lost = "The plan's own values are used, and the next plan will not leave placed cells out."
+        lost = (
+            "The plan's own values are used, and the next plan will not leave placed cells out, "
+            "nor replaced ones."
+        )
         try:
             if self.path:
                 self._inventory = latest_cells(plan)
@@ -41,7 +73,10 @@ class Stock:
                 self.warnings.append(f"These cells did not come from a file. {lost}")
         except InputError as error:
             self.path, self._is_lot = None, False
-            self.warnings.append(f'{error} {lost} If it has moved, correct "source" in plan.json.')
+            self.warnings.append(
+                f"{error} {lost} If it has moved, put it beside the plan's folder under that name, "
+                'or correct "source" in plan.json.'
+            )
         self._cells = {id_key(cell.id): cell for cell in self._inventory}
 
     @property
@@ -91,16 +126,14 @@ class Stock:
                 cells = filter(None, map(lot.cell, cell_ids))
                 lot.mark_used([cell.id for cell in cells if cell.used_in == old], new)
             return
-        marks = read_ledger(self.path).used_in
-        self._amend_ledger("used_in", {n: new for n in cell_ids if marks.get(n, "") == old})
+        marks = {id_key(name): mark for name, mark in read_ledger(self.path).used_in.items()}
+        self._amend_ledger("used_in", {n: new for n in cell_ids if marks.get(id_key(n), "") == old})
 
-    def _amend_ledger(self, field: str, changes: Mapping[str, str]) -> None:
+    def _amend_ledger(self, kind: MarkKind, changes: Mapping[str, str]) -> None:
         if not self.path or not self._can_mark or not changes:
             return
-        ledger = read_ledger(self.path)
-        marks = {name: mark for name, mark in {**getattr(ledger, field), **changes}.items() if mark}
         try:
-            write_ledger(self.path, ledger.model_copy(update={field: marks}))
+            amend_ledger(self.path, kind, changes)
         except InputError:
             self._can_mark = False
             self.warnings.append(
@@ -116,8 +149,6 @@ def free_all(source: Path, plan_id: str) -> list[str]:
             freed = [cell.id for cell in lot.cells() if cell.used_in == plan_id]
             lot.mark_used(freed, "")
         return freed
-    ledger = read_ledger(source)
-    if freed := [name for name, mark in ledger.used_in.items() if mark == plan_id]:
-        kept = {name: mark for name, mark in ledger.used_in.items() if mark != plan_id}
-        write_ledger(source, ledger.model_copy(update={"used_in": kept}))
+    if freed := [name for name, mark in read_ledger(source).used_in.items() if mark == plan_id]:
+        amend_ledger(source, "used_in", dict.fromkeys(freed, ""))
     return freed

@@ -16,10 +16,15 @@ Source = Annotated[
 ]
 CapacityBand = Annotated[
     str | None,
-    typer.Option(metavar="BAND", help="Band of capacities that have none: 2% or 20mAh."),
+    typer.Option(
+        metavar="BAND", help="Band of capacities that have none; others keep theirs. 2% or 20mAh."
+    ),
 ]
 DcirBand = Annotated[
-    str | None, typer.Option(metavar="BAND", help="Band of DCIRs that have none: 3% or 1mOhm.")
+    str | None,
+    typer.Option(
+        metavar="BAND", help="Band of DCIRs that have none; others keep theirs. 3% or 1mOhm."
+    ),
 ]
 Chemistry = Annotated[
     str | None,

@@ -4,6 +4,7 @@ A lot holds these marks itself. A table is the user's own file, and is never cha
 """
 
 import json
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal
@@ -16,7 +17,10 @@ from slb_station.lot.cell import Inventory, id_key
 from slb_station.lot.schema import is_database
 
 VERSION = 1
+SUFFIX = ".used.json"
 _MAX_BYTES = 50_000_000
+
+MarkKind = Literal["used_in", "set_aside"]
 
 
 class Ledger(BaseModel):
@@ -33,7 +37,7 @@ class Ledger(BaseModel):
 def ledger_path(table: Path) -> Path:
     """Return where a table's marks are kept: `cells.csv.used.json` for `cells.csv`."""
     table = table.resolve()
-    return table.parent / f"{table.name}.used.json"
+    return table.parent / (table.name + SUFFIX)
 
 
 def read_ledger(table: Path) -> Ledger:
@@ -53,9 +57,11 @@ def read_ledger(table: Path) -> Ledger:
     return validate(Ledger, content, path)
 
 
-def write_ledger(table: Path, ledger: Ledger) -> None:
-    """Save a table's marks. With none left, no file is left."""
-    path = ledger_path(table)
+def amend_ledger(table: Path, kind: MarkKind, changes: Mapping[str, str]) -> None:
+    """Mark a table's cells; an empty mark takes one off. With none left, no file is left."""
+    path, ledger, keys = ledger_path(table), read_ledger(table), set(map(id_key, changes))
+    kept = {name: mark for name, mark in getattr(ledger, kind).items() if id_key(name) not in keys}
+    setattr(ledger, kind, kept | {name: mark for name, mark in changes.items() if mark})
     if ledger.used_in or ledger.set_aside:
         write_files({path: ledger.model_dump_json(indent=2) + "\n"})
         return
@@ -89,3 +95,24 @@ def with_ledger(inventory: Inventory) -> Inventory:
         f"{len(set_aside)} as set aside."
     )
     return replace(inventory, cells=cells, notes=(*inventory.notes, note))
+
+
+def marks_under_other_names(inventory: Inventory) -> list[str]:
+    """Return a note for each ledger beside an unmarked table that may be from before its rename."""
+    table = inventory.path
+    if table is None or is_database(table) or ledger_path(table).exists():
+        return []
+    notes = []
+    for path in sorted(ledger_path(table).parent.glob(f"*{SUFFIX}")):
+        try:
+            ledger = read_ledger(path.with_name(path.name.removesuffix(SUFFIX)))
+        except InputError:
+            continue  # another table's trouble
+        marked = set(map(id_key, (*ledger.used_in, *ledger.set_aside)))
+        if marked and marked <= {id_key(cell.id) for cell in (*inventory, *inventory.rejected)}:
+            notes.append(
+                f"{path.name} marks {len(marked)} of these IDs as used or set aside, but belongs "
+                "to another file and was not applied. If they are the same cells, copy it to "
+                f"{ledger_path(table).name}."
+            )
+    return notes

@@ -3,9 +3,10 @@
 import sqlite3
 import threading
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from datetime import UTC, datetime
+from operator import attrgetter
 from pathlib import Path
 from typing import Self
 
@@ -19,6 +20,16 @@ from slb_station.lot.samples import Samples
 _BUSY_WAIT_S = 60
 # A reading with no date of its own takes its turn from when it was added.
 _AGE = "coalesce(time, added_at)"
+_CELL_COLUMNS = ("id", *DETAILS, "used_in")
+_INSERT_CELL = (
+    f"INSERT INTO cells (key, {', '.join(_CELL_COLUMNS)}) VALUES (?{', ?' * len(_CELL_COLUMNS)})"
+)
+_INSERT_READING = (
+    f"INSERT INTO readings (cell, added_at, {READING_COLUMNS}) "
+    f"VALUES (?, ?{', ?' * len(READING_COLUMNS.split(','))})"
+)
+cell_row = attrgetter(*_CELL_COLUMNS)
+"""Gives all that is stored of a cell but its readings."""
 
 
 class Lot:
@@ -136,6 +147,19 @@ class Lot:
                     new += 1
             return new
 
+    def add_new_cells(self, cells: Sequence[Cell]) -> int:
+        """Add cells that the lot lacks and that have no samples; return how many readings.
+
+        `add_cell` looks for each reading first, which doubles the time of a big import.
+        """
+        now = timestamp(datetime.now(UTC))
+        keyed = [(id_key(cell.id), cell) for cell in cells]
+        rows = [(key, now, *to_row(reading)) for key, cell in keyed for reading in cell.readings]
+        with self.transaction() as db:
+            db.executemany(_INSERT_CELL, [(key, *cell_row(cell)) for key, cell in keyed])
+            db.executemany(_INSERT_READING, rows)
+        return len(rows)
+
     def add_reading(self, cell_id: str, reading: Reading) -> bool:
         """Add a reading with its samples, and the cell if it is new. False if already there."""
         return bool(self.add_cell(Cell(cell_id, (reading,))))
@@ -173,11 +197,22 @@ class Lot:
                     new += 1
         return new
 
-    def note_import(self, digest: str, name: str) -> bool:
-        """Remember an imported file by a digest. False if it was imported before."""
+    def note_import(self, digest: str, name: str) -> None:
+        """Remember an imported file by a digest."""
         with self.transaction() as db:
             row = (digest, name, timestamp(datetime.now(UTC)))
-            return db.execute("INSERT OR IGNORE INTO imports VALUES (?, ?, ?)", row).rowcount > 0
+            db.execute("INSERT OR IGNORE INTO imports VALUES (?, ?, ?)", row)
+
+    def imports_starting(self, digest: str) -> list[str]:
+        """Return the digests of earlier imports that start like this, oldest first."""
+        with self.transaction(write=False) as db:
+            query = "SELECT digest FROM imports WHERE instr(digest, ?) = 1 ORDER BY rowid"
+            return [found for (found,) in db.execute(query, (digest,))]
+
+    def copy_to(self, path: Path) -> None:
+        """Write the lot as it is now to a new file."""
+        with self.transaction(write=False) as db, closing(sqlite3.connect(path)) as target:
+            db.backup(target)
 
     def set_aside(self, cell_id: str, reason: str) -> None:
         """Keep a cell out of packs. An empty reason brings it back."""
@@ -210,9 +245,6 @@ def _is_known(db: sqlite3.Connection, key: str, reading: Reading) -> bool:
 def _insert(
     db: sqlite3.Connection, key: str, row: tuple[object, ...], added_at: str, samples: bytes | None
 ) -> None:
-    added = db.execute(
-        f"INSERT INTO readings (cell, added_at, {READING_COLUMNS}) VALUES (?, ?{', ?' * len(row)})",
-        (key, added_at, *row),
-    )
+    added = db.execute(_INSERT_READING, (key, added_at, *row))
     if samples is not None:
         db.execute("INSERT INTO samples VALUES (?, ?)", (added.lastrowid, samples))

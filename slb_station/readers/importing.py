@@ -1,10 +1,9 @@
 """Bringing files into a lot. Each file is one transaction."""
 
 import hashlib
-import sqlite3
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from operator import attrgetter
 from pathlib import Path
@@ -13,9 +12,8 @@ from slb_station.errors import InputError
 from slb_station.lot.cell import Cell, Rejected, id_key
 from slb_station.lot.reading import Outcome, Quantity
 from slb_station.lot.schema import check_header, is_database
-from slb_station.lot.store import Lot
+from slb_station.lot.store import Lot, cell_row
 from slb_station.readers.derived import with_self_discharge
-from slb_station.readers.import_queries import describe, imports_starting, insert_new_cells
 from slb_station.readers.load import passed_over, read_file
 from slb_station.readers.loaded import Loaded, oldest_first
 from slb_station.readers.options import ReadOptions
@@ -52,7 +50,7 @@ def _digest(cells: Sequence[Cell]) -> str:
     digest = hashlib.sha256()
     for cell in cells:
         facts = [f"{r.quantity!s} {r.outcome!s} {r.value} {r.band} {r.time}" for r in cell.readings]
-        digest.update(ascii((describe(cell), facts)).encode())
+        digest.update(ascii((cell_row(cell), facts)).encode())
     return digest.hexdigest()
 
 
@@ -150,12 +148,13 @@ def _overtaken(loaded: Loaded, known: dict[str, Cell]) -> list[str]:
 
 
 def _store(lot: Lot, loaded: Loaded, data: bytes, name: str, options: ReadOptions) -> Imported:
-    file_digest = hashlib.sha256(data).hexdigest()
+    file_digest = hashlib.sha256(data + loaded.later_sheet.encode()).hexdigest()
+    sheet = f", sheet {loaded.later_sheet!r}" if loaded.later_sheet else ""
     # The cells are in the digest too: other options, or another name, may give other cells.
-    source, digest = f"{_FROM}{Path(name).name}.", f"{file_digest}:{_digest(loaded.cells)}"
+    source, digest = f"{_FROM}{Path(name).name}{sheet}.", f"{file_digest}:{_digest(loaded.cells)}"
     result = Imported(name, len(loaded), rejected=loaded.rejected, notes=loaded.notes)
-    with lot.transaction() as db:
-        earlier = imports_starting(db, file_digest)
+    with lot.transaction():
+        earlier = lot.imports_starting(file_digest)
         if earlier and earlier[-1].startswith(digest):
             return replace(result, notes=(*loaded.notes, "It was imported before; nothing is new."))
         lot.note_import(f"{digest}:{len(earlier)}", name)
@@ -175,7 +174,7 @@ def _store(lot: Lot, loaded: Loaded, data: bytes, name: str, options: ReadOption
                     new_readings += lot.add_cell(cell)
                 else:
                     plain.append(cell)
-            new_readings += insert_new_cells(db, plain)
+            new_readings += lot.add_new_cells(plain)
     new_cells = sum(id_key(cell.id) not in known for cell in cells) if known else len(cells)
     doubts = _left_behind(loaded, known, source) if earlier else _overtaken(loaded, known)
     notes = (*loaded.notes, *doubts)
@@ -200,12 +199,8 @@ def _opened(path: Path, *, dry_run: bool) -> Iterator[Lot]:
         with tempfile.TemporaryDirectory() as folder:
             copy = Path(folder) / "lot.db"
             if is_database(path):
-                with (
-                    Lot(path) as lot,
-                    lot.transaction(write=False) as db,
-                    closing(sqlite3.connect(copy)) as target,
-                ):
-                    db.backup(target)
+                with Lot(path) as lot:
+                    lot.copy_to(copy)
             with Lot(copy, create=True) as lot:
                 yield lot
         return

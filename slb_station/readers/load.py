@@ -9,7 +9,7 @@ from pathlib import Path
 from slb_station.chemistry import find_chemistry
 from slb_station.errors import InputError
 from slb_station.lot.cell import Inventory, Rejected, id_key
-from slb_station.lot.ledger import with_ledger
+from slb_station.lot.ledger import marks_under_other_names, with_ledger
 from slb_station.lot.schema import is_database
 from slb_station.lot.store import Lot
 from slb_station.readers import derived
@@ -157,7 +157,8 @@ def load(source: str | Path, options: ReadOptions) -> Loaded:
     """Return the cells of a source, with the columns that they came from."""
     options.report(f"Reading {name_of(source)}" + _PASTE_HINT * (source == STANDARD_INPUT))
     if is_one_file(source):
-        return _load_one(source, options, alone=True)
+        loaded = _load_one(source, options, alone=True)
+        return loaded.with_notes(*marks_under_other_names(loaded))
     return _load_many(source, options)
 
 

@@ -29,6 +29,8 @@ class Loaded(Inventory):
     mapping: tuple[MappedColumn, ...] = ()
     is_numbered: bool = False
     """The table has no IDs, so its cells were numbered from 1."""
+    later_sheet: str = ""
+    """The name of the sheet, unless it is the first: its cells are not the first sheet's."""
 
     @classmethod
     def of(cls, inventory: Inventory) -> "Loaded":
@@ -45,6 +47,7 @@ class Loaded(Inventory):
         """Return it with numbered cells renamed, so that they join no other table's."""
         if not self.is_numbered:
             return self
+        prefix = f"{prefix}-{self.later_sheet}" if self.later_sheet else prefix
         cells = tuple(replace(cell, id=f"{prefix}-{cell.id}") for cell in self.cells)
         named = replace(self, cells=cells, is_numbered=False)
         return named.with_notes(f"To keep them apart from other cells, they are named {prefix}-N.")

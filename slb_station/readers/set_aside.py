@@ -2,7 +2,7 @@
 
 from slb_station.errors import InputError
 from slb_station.lot.cell import Cell, Inventory, id_key
-from slb_station.lot.ledger import read_ledger, write_ledger
+from slb_station.lot.ledger import amend_ledger, read_ledger
 from slb_station.lot.schema import is_database
 from slb_station.lot.store import Lot
 
@@ -19,11 +19,7 @@ def set_aside(inventory: Inventory, cell: Cell, reason: str) -> None:
         with Lot(path) as lot:
             lot.set_aside(cell.id, reason)
         return
-    ledger = read_ledger(path)
-    others = {
-        name: why for name, why in ledger.set_aside.items() if id_key(name) != id_key(cell.id)
-    }
-    if cell.set_aside and not reason and len(others) == len(ledger.set_aside):
+    is_in_ledger = id_key(cell.id) in map(id_key, read_ledger(path).set_aside)
+    if cell.set_aside and not reason and not is_in_ledger:
         raise InputError(f"{path}: the table itself sets cell {cell.id} aside. Clear it there.")
-    ledger.set_aside = {**others, cell.id: reason} if reason else others
-    write_ledger(path, ledger)
+    amend_ledger(path, "set_aside", {cell.id: reason})

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from slb_station.errors import InputError
 from slb_station.files import read_bytes
+from slb_station.lot import ledger
 from slb_station.readers.limits import MAX_BYTES
 
 STANDARD_INPUT = "-"
@@ -42,7 +43,7 @@ def _in_natural_order(paths: list[Path]) -> list[Path]:
 
 def _is_litter(path: Path) -> bool:
     """Whether it is hidden, or a spreadsheet program's lock file, or a table's ledger."""
-    return path.name.endswith(".used.json") or any(
+    return path.name.endswith(ledger.SUFFIX) or any(
         part.startswith((".", "~$", "__MACOSX")) for part in path.parts
     )
 

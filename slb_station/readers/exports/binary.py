@@ -62,7 +62,7 @@ def read_neware(data: bytes, name: str, suffix: str) -> Records:
     except ImportError:
         raise InputError(
             f"{name}: a Neware {suffix} file needs the NewareNDA library. Install it with "
-            "pip install 'slb-station[neware]', or export the test as CSV."
+            "`pip install NewareNDA`, or export the test as CSV."
         ) from None
     logger = logging.getLogger("newarenda")
     level, quiet = logger.level, logging.NullHandler()

@@ -61,7 +61,7 @@ _UNIT_IN_NAME |= {"amphr": "ah", "mamphr": "mah"}
 _WITH_UNIT = (
     re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]](?:_\d+)?"),
     re.compile(r"(.+)[/,]([^/,]+)"),
-    re.compile(r"(.+?)_((?:milli)?second|volt|ampere(?:_hour)?|celsius|m?ah|m?[sva])"),
+    re.compile(r"(.+?)[_ -]((?:milli)?second|volt|ampere(?:[_ -]hour)?|celsius|m?ah|m?[sva])"),
 )
 _CELL_NAMES = re.compile(r"id|(cell|battery|zelle|serial)(id|no|nr|number|name|code)?|编号|电芯.*")
 
@@ -94,8 +94,6 @@ class Header:
 
     columns: dict[Role, Heading]
     maker: str
-    indent: int
-    """The blank fields that mark a record, where cycles and steps have rows of their own."""
     names_cells: bool
 
 
@@ -135,5 +133,4 @@ def read_header(row: Sequence[object]) -> Header | None:
     makers = (m for m, marks in _MAKERS.items() if any(set(s.split()) <= names for s in marks))
     folded = {" ".join(text.casefold().split()) for text in texts}
     maker = "Battery Data Format" if any(mark <= folded for mark in _BDF) else next(makers, "")
-    indent = next(index for index, text in enumerate(texts) if text)
-    return Header(columns, maker, indent, any(map(_CELL_NAMES.fullmatch, names)))
+    return Header(columns, maker, any(map(_CELL_NAMES.fullmatch, names)))

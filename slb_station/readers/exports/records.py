@@ -80,7 +80,7 @@ def read_records(
     records = Records(header, {}, preamble)
     parts: dict[Role, list[Column]] = defaultdict(list)
     decimal_comma = None
-    body = _record_rows(rows, header, len(row))
+    body = _record_rows(rows, header, len(row), _nesting(row, header, preamble))
     while chunk := list(islice(body, _CHUNK_ROWS)):
         raw = {role: [row[h.index] for row, _ in chunk] for role, h in header.columns.items()}
         if decimal_comma is None:
@@ -109,15 +109,30 @@ def _is_blank(part: object) -> bool:
     return part is None or (isinstance(part, str) and not part.strip())
 
 
-def _record_rows(rows: Iterator[Row], header: Header, width: int) -> Iterator[tuple[Row, float]]:
+def _nesting(heading_row: Row, header: Header, preamble: list[Row]) -> list[int]:
+    """Return the columns that records leave blank, where cycles and steps have rows too."""
+    blanks = [index for index, part in enumerate(heading_row) if _is_blank(part)]
+    # They lead each row, until a spreadsheet moves them.
+    above = str(preamble[-1:]).lower()
+    is_nested = header.maker == "Neware" and ("step" in above or "工步" in above)
+    return blanks if is_nested else [index for n, index in enumerate(blanks) if index == n]
+
+
+def _record_rows(
+    rows: Iterator[Row], header: Header, width: int, nesting: list[int]
+) -> Iterator[tuple[Row, float]]:
     """Yield each record, with the direction that the step row above it gives in a nested log."""
     needed = max(heading.index for heading in header.columns.values()) + 1
-    voltage, indent = header.columns[Role.VOLTAGE].index, header.indent
+    voltage = header.columns[Role.VOLTAGE].index
     splits_decimals = header.maker.startswith("ZKETECH") and width == 3
     state, held, usual = math.nan, None, 0
     for row in chain(rows, [None]):
-        if row is not None and indent and not all(map(_is_blank, row[:indent])):
-            named = (fields.direction(part) for part in row[:8] if isinstance(part, str))
+        if (
+            row is not None
+            and nesting
+            and not all(_is_blank(row[n]) for n in nesting if n < len(row))
+        ):
+            named = (fields.direction(part) for part in row[:60] if isinstance(part, str))
             state = next((way for way in named if not math.isnan(way)), math.nan)
             continue
         if row is not None and (len(row) <= voltage or _is_blank(row[voltage])):

@@ -70,7 +70,10 @@ _SUMMARY = _words(
 _DATE = _words(
     "dated? time_stamp date_time tested_(on|at) measured_(on|at) fecha", "datum 日期 日付 дата"
 )
-_PERHAPS_DATE = _words("time when tested measured day am", "zeit gemessen getestet 时间 時間")
+_PERHAPS_DATE = _words(
+    "time when (re_)?tested (re_)?checked measured charged day am",
+    "zeit gemessen getestet 时间 時間",
+)
 _OTHER_DATE = _words(
     "manufactur(e|ed|ing) mfg made production purchased? bought received acquired code due next "
     "harvest(ed)? added installed",
@@ -95,7 +98,8 @@ _DETAILS = {
     "origin": "origin|(?:source|donor)(?: pack)?|(?:salvaged |harvested )?from|supplier|seller|pack"
     "|batch|lot|herkunft|quelle|ursprung|lieferant|来源|來源|供应商|批次",
     "model": f"{_CELL}? ?(?:modell?|type?|brand|make|maker|manufacturer|mfr|hersteller|marke"
-    f"|型号|型號)(?: {_NUMBER}| name|/? ?model)?|part {_NUMBER}|bezeichnung|品牌|厂家|制造商",
+    f"|型号|型號)(?: {_NUMBER}| name| ?/? ?(?:model|type|colou?r))?"
+    f"|part {_NUMBER}|bezeichnung|品牌|厂家|制造商",
     "notes": "notes?|comments?|remarks?|description|condition|status|bemerkung(?:en)?|notiz(?:en)?"
     "|anmerkung(?:en)?|kommentare?|zustand|备注|備註|说明|状态",
     "set_aside": "set aside",

@@ -10,7 +10,7 @@ from slb_station.readers.tables.dates import is_date
 from slb_station.readers.tables.fields import DATES, MEASURED, UNITS
 from slb_station.readers.tables.frame import Column, Frame
 from slb_station.readers.tables.headings import fold, meaning_of
-from slb_station.readers.tables.workbook_xml import column_index
+from slb_station.readers.tables.survey import column_index
 
 
 @dataclass

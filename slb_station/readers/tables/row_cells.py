@@ -11,8 +11,9 @@ from slb_station.lot.reading import Outcome, Quantity, Reading
 from slb_station.readers.tables.fields import JOINED, MEASURED, QUANTITIES
 from slb_station.readers.tables.headings import fold
 from slb_station.readers.tables.mapping import Mapping
-from slb_station.readers.tables.numerals import is_blank, is_number
+from slb_station.readers.tables.numerals import is_blank
 from slb_station.readers.tables.sheet import UNSAVED_FORMULA, Row
+from slb_station.readers.tables.spills import SpillCheck
 from slb_station.readers.tables.values import Values
 
 _EXTRAS = ("chemistry", "rated_capacity", "set_aside", "used_in", "failed")
@@ -47,8 +48,7 @@ class RowReader:
         self._has_extras = not columns.keys().isdisjoint(_EXTRAS)
         # Big tables repeat their values, and readings are immutable.
         self._reading = lru_cache(maxsize=50_000)(self._make_reading)
-        sheet, header = mapping.frame.sheet, mapping.frame.header
-        self._width = len(header.fields) if header and sheet.separator in (",", " ") else None
+        self._spills = SpillCheck(mapping)
 
     def _text(self, name: str, row: Row) -> str:
         return self._columns[name].at(row) if name in self._columns else ""
@@ -98,21 +98,9 @@ class RowReader:
         note = note.strip() if is_named else f"marked as failed ({text})"
         return Reading(quantity, None, outcome=Outcome.FAILED, time=time, note=note)
 
-    def _check_width(self, row: Row) -> None:
-        """Refuse a row in which a comma inside a number has pushed the fields along."""
-        width = self._width
-        if width and len(row.fields) > width and any(row.fields[width:]):
-            last_is_text = not any(v.use.column.index == width - 1 for v in self._values.values())
-            pushed = row.fields[width - last_is_text :]
-            if any(map(is_number, pushed)):
-                raise InputError(
-                    f"it has {len(row.fields)} fields under {width} headings; "
-                    "put quotes around a value that holds the separator"
-                )
-
     def cell(self, cell_id: str, row: Row) -> Cell:
         """Return the cell, or raise the reason why the row cannot be used."""
-        self._check_width(row)
+        self._spills.check(row)
         readings = []
         for name, columns in self._sources.items():
             if reading := self._reading(name, *[c.at(row) if c else "" for c in columns]):

@@ -1,6 +1,7 @@
 """Rows of text with their line numbers: what a CSV file and a worksheet have in common."""
 
 import unicodedata
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -30,6 +31,11 @@ class Sheet:
     separator: str = ""
     name: str = ""
     notes: list[str] = field(default_factory=list)
+    is_first: bool = True
+    struck: Collection[int] = ()
+    """The lines in which something is struck through."""
+    hides_percent: bool = False
+    """Its number formats are unknown, so 0.02 may be what it shows as 2 %."""
 
 
 def tidy(text: str) -> str:

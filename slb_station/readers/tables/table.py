@@ -8,6 +8,7 @@ from slb_station.lot.cell import Cell, Rejected, id_key
 from slb_station.readers.loaded import Loaded, MappedColumn, joined, oldest_first
 from slb_station.readers.options import ReadOptions
 from slb_station.readers.tables.body import find_body, is_total
+from slb_station.readers.tables.doubts import check_not_a_log, find_doubts
 from slb_station.readers.tables.fields import DATES, FIELDS, MEASURED, UNITS
 from slb_station.readers.tables.frame import Column, Frame, find_frame
 from slb_station.readers.tables.headed import apply_headings
@@ -113,7 +114,7 @@ def _ids(mapping: Mapping, rows: list[Row]) -> list[str]:
     return ids
 
 
-def _is_log(mapping: Mapping, ids: list[str], rows: list[Row]) -> bool:
+def _has_retests(mapping: Mapping, ids: list[str], rows: list[Row]) -> bool:
     """Whether the table has a row for each test, and so repeats IDs on other dates by design."""
     dates = [use.column for use in mapping.uses if use.field in DATES]
     cells = len(set(ids))
@@ -124,12 +125,13 @@ def _is_log(mapping: Mapping, ids: list[str], rows: list[Row]) -> bool:
 
 
 def _read_rows(
-    mapping: Mapping, rows: list[Row], options: ReadOptions
+    mapping: Mapping, ids: list[str], rows: list[Row], options: ReadOptions
 ) -> tuple[tuple[Cell, ...], list[Rejected]]:
     values = read_values(mapping, options.decimal_mark)
-    ids = _ids(mapping, rows)
-    is_log = _is_log(mapping, ids, rows)
-    times = read_dates(mapping, options.date_order, needed=is_log or "earlier_voltage" in values)
+    has_retests = _has_retests(mapping, ids, rows)
+    times = read_dates(
+        mapping, options.date_order, needed=has_retests or "earlier_voltage" in values
+    )
     reader = RowReader(mapping, values, times)
     cells, rejected = [], []
     first_lines: dict[object, int] = {}
@@ -140,7 +142,7 @@ def _read_rows(
             if not (key := id_key(cell_id)) or cell_id == UNSAVED_FORMULA or _is_error(cell_id):
                 raise InputError("it has no ID")
             cell = reader.cell(cell_id, row)
-            test = (key, *((r.quantity, r.time) for r in cell.readings)) if is_log else key
+            test = (key, *((r.quantity, r.time) for r in cell.readings)) if has_retests else key
             if test in first_lines:
                 raise InputError(
                     f"the ID is repeated; line {first_lines[test]} has it, and is kept"
@@ -154,11 +156,11 @@ def _read_rows(
         cells.append(cell)
     if sum("repeated" in row.reason for row in rejected) > max(len(rows) / 4, 1):
         mapping.notes.append("Many IDs repeat. If each row is another cell, give --column id=none")
-    if is_log:
+    if has_retests:
         mapping.notes.append(
             "IDs repeat on other dates, so each row was read as a test of its cell."
         )
-    return joined(cells) if is_log else tuple(cells), rejected
+    return joined(cells) if has_retests else tuple(cells), rejected
 
 
 def _is_error(text: str) -> bool:
@@ -180,7 +182,9 @@ def read_table(sheet: Sheet, options: ReadOptions) -> Loaded:
     _check_has_cells(mapping)
     body = find_body(mapping)
     _restrict(mapping, body.rows)
-    cells, rejected = _read_rows(mapping, body.rows, options)
+    check_not_a_log(mapping)
+    ids = _ids(mapping, body.rows)
+    cells, rejected = _read_rows(mapping, ids, body.rows, options)
     rejected = sorted([*rejected, *body.others], key=_line_of)
     if not cells:
         first = f" The first: {rejected[0].reason}." if rejected else ""
@@ -200,5 +204,12 @@ def read_table(sheet: Sheet, options: ReadOptions) -> Loaded:
         )
         for use in mapping.uses
     )
-    notes = tuple(_notes(mapping, body.totals))
-    return Loaded(cells, tuple(rejected), notes, None, columns, not mapping.get("id"))
+    doubts = find_doubts(mapping, cells, zip(ids, body.rows, strict=True))
+    return Loaded(
+        cells,
+        tuple(rejected),
+        (*_notes(mapping, body.totals), *doubts),
+        mapping=columns,
+        is_numbered=not mapping.get("id"),
+        later_sheet="" if sheet.is_first else sheet.name,
+    )

@@ -1,7 +1,7 @@
 """A column's numbers in their field's unit: settles decimal marks and units, or asks."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from decimal import Decimal
 from statistics import median
 
@@ -16,6 +16,10 @@ from slb_station.readers.tables.unit_names import measures, size_in, units_of
 _RESISTANCES = ("dcir", "acir")
 # So far from the rest of its column, a value is a slip of the unit or of the hand.
 _STRAY_FACTOR = 300
+# So far above nine in ten of the cells, and above any 18650, a capacity has a digit too many.
+_SLIP_FACTOR = 4
+_SLIP_FROM_AH = 5
+_FINEST_BAND = 1e-4  # of the reading
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -25,19 +29,25 @@ class Values:
 
     use: Use
     numbers: dict[str, Decimal]
-    typical: float | None = field(default=None)
+    typical: float | None = None
     """The median, in the field's own unit."""
+    highest: float = math.inf
+    """Above this, a bare number is taken for a slip."""
 
     def middle(self, unit: str | None) -> float | None:
         """Return the median if bare numbers are in `unit`; with None, of those that have one."""
+        values = self.positives(unit)
+        return median(values) if values else None
+
+    def positives(self, unit: str | None) -> list[float]:
+        """Return each row's value above zero, if bare numbers are in `unit`."""
         name, column = self.use.field, self.use.column
-        values = [
+        return [
             value
             for text, number in self.numbers.items()
             if number > 0 and (written := column.numerals[text].unit or unit)
             for value in [scaled(float(number), written, name)] * column.texts[text]
         ]
-        return median(values) if values else None
 
     def bare_middle(self) -> float | None:
         """Return the median of the numbers that are written with no unit."""
@@ -65,13 +75,15 @@ class Values:
         return float(number * size)
 
     def check_not_stray(self, text: str, value: float) -> None:
-        """Refuse a value that seems to be in another unit than the rest of its column."""
+        """Refuse a value that seems mistyped, or in another unit than the rest of its column."""
         name = self.use.field
         if not self.typical or value <= 0 or self.use.column.numerals[text].unit:
             return
         ratio = value / self.typical
         # A dead cell may well hold 3 mAh, or have a thousand times the resistance.
-        is_too_high = ratio > _STRAY_FACTOR and name in ("capacity", "voltage", "earlier_voltage")
+        is_too_high = value > self.highest or (
+            ratio > _STRAY_FACTOR and name in ("capacity", "voltage", "earlier_voltage")
+        )
         is_fraction = (
             name == "capacity" and self.use.unit == "mAh" and float(self.numbers[text]) % 1
         )
@@ -196,7 +208,7 @@ def _settle_band_unit(mapping: Mapping, band: Values, reading: Values) -> None:
     if use.unit or middle is None:
         return
     share = scaled(middle, unit, use.field) / reading.typical if unit and reading.typical else 1
-    as_percent = 0.1 <= middle <= 10
+    as_percent = 0.1 <= middle <= 10 or share < _FINEST_BAND
     if unit and (not as_percent or use.field == "self_discharge_band"):
         use.unit, use.unit_basis = unit, "values"
     elif as_percent and share > 0.5 and unit:
@@ -241,6 +253,30 @@ def _check_stated_units(mapping: Mapping, table: dict[str, Values]) -> None:
             mapping.notes.append(str(doubt))
 
 
+def _highest_capacity_ah(capacity: Values) -> float:
+    sizes_ah = sorted(capacity.positives(capacity.use.unit))
+    # What `cells --out` has written must read back, however odd the cells.
+    if len(sizes_ah) < 5 or capacity.use.column.heading == MEASURED["capacity"].value:
+        return math.inf
+    return max(_SLIP_FACTOR * sizes_ah[(len(sizes_ah) - 1) * 9 // 10], _SLIP_FROM_AH)
+
+
+def _check_hidden_percent(mapping: Mapping, table: dict[str, Values]) -> None:
+    """Stop at fractions which a workbook may show as percentages, where that cannot be seen."""
+    for name, values in table.items():
+        use = values.use
+        may_be_percent = use.unit in (None, "%", "%/month") and (
+            name == "self_discharge" or name.endswith("_band")
+        )
+        if may_be_percent and use.unit_basis != "option" and (values.bare_middle() or 1) < 0.2:
+            as_stored = mapping.frame.option(name, use.column, use.unit or units_of(name)[0])
+            raise mapping.stop(
+                f"{use.column} holds numbers like {values.bare_middle():g}, and an xls file does "
+                "not tell whether they are shown as percentages.",
+                ["the workbook as xlsx", f"{as_stored} if they are not."],
+            )
+
+
 def read_values(mapping: Mapping, stated_mark: str | None) -> dict[str, Values]:
     """Return the numbers of each numeric field. A field that cannot be read leaves the mapping."""
     table = {}
@@ -257,7 +293,11 @@ def read_values(mapping: Mapping, stated_mark: str | None) -> dict[str, Values]:
             mapping.uses.remove(use)
         else:
             table[use.field] = Values(use, _numbers(mapping, use, stated_mark))
+    if mapping.frame.sheet.hides_percent:
+        _check_hidden_percent(mapping, table)
     _settle_units(mapping, table)
+    if capacity := table.get("capacity"):
+        capacity.highest = _highest_capacity_ah(capacity)
     for name, values in table.items():
         values.typical = None if name.endswith("_band") else values.middle(values.use.unit)
     for name, values in table.items():

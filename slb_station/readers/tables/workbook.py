@@ -2,6 +2,7 @@
 
 import io
 import zipfile
+from collections.abc import Callable
 from datetime import date
 from functools import lru_cache
 from typing import TYPE_CHECKING
@@ -10,14 +11,20 @@ from slb_station.errors import InputError, SlbError
 from slb_station.readers.limits import MAX_BYTES, check_extent
 from slb_station.readers.options import ReadOptions
 from slb_station.readers.tables.numerals import Stored
+from slb_station.readers.tables.ods import survey_ods
 from slb_station.readers.tables.sheet import Row, Sheet, tidy
-from slb_station.readers.tables.workbook_xml import Survey, XlsxParts, check_ods_extent
+from slb_station.readers.tables.survey import Survey
+from slb_station.readers.tables.xlsx import XlsxParts
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet, CalamineWorkbook
 
 _ZIP = b"PK\x03\x04"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_NO_FORMATS = (
+    "An xls file is read without its number formats, so an ID that is shown as 007 may be read "
+    "as 7, and an error as a blank. Save it as xlsx to keep them."
+)
 
 
 def is_workbook(data: bytes) -> bool:
@@ -72,12 +79,12 @@ def _sheet_names(book: "CalamineWorkbook", where: str, wanted: str | None) -> li
     )
 
 
-def _open_parts(data: bytes, where: str) -> XlsxParts | None:
-    """Check what a zipped workbook would unpack to, and return its parts if it is an xlsx."""
+def _surveyor(data: bytes, where: str) -> Callable[[str, str], Survey]:
+    """Check what a workbook would unpack to; return what surveys a sheet, by name and place."""
     if not data.startswith(_ZIP):
         if "EncryptedPackage".encode("utf-16-le") in data:
             raise InputError(f"{where}: the workbook has a password. Save a copy without one.")
-        return None
+        return lambda *_: Survey()
     archive = zipfile.ZipFile(io.BytesIO(data))
     unpacked = sum(part.file_size for part in archive.infolist())
     if unpacked > MAX_BYTES:
@@ -89,10 +96,10 @@ def _open_parts(data: bytes, where: str) -> XlsxParts | None:
     if damaged := archive.testzip():
         raise zipfile.BadZipFile(f"{damaged} is corrupt")
     if "xl/workbook.xml" in archive.namelist():
-        return XlsxParts(archive)
+        return XlsxParts(archive).survey
     if "content.xml" in archive.namelist():
-        check_ods_extent(archive.read("content.xml"), where)
-        return None
+        surveys = survey_ods(archive.read("content.xml"), where)
+        return lambda name, _: surveys.get(name, Survey())
     raise InputError(
         f"{where}: this is an archive, not an xlsx or ods workbook. Unpack it, or save it as xlsx."
     )
@@ -101,7 +108,7 @@ def _open_parts(data: bytes, where: str) -> XlsxParts | None:
 def _read(data: bytes, where: str, options: ReadOptions) -> list[Sheet]:
     from python_calamine import CalamineWorkbook
 
-    parts = _open_parts(data, where)
+    survey_of = _surveyor(data, where)
     book = CalamineWorkbook.from_filelike(io.BytesIO(data))
     names = _sheet_names(book, where, options.sheet)
     sheets = []
@@ -109,13 +116,17 @@ def _read(data: bytes, where: str, options: ReadOptions) -> list[Sheet]:
         place = f"{where}, sheet {name!r}" if len(book.sheet_names) > 1 else where
         options.report(f"Reading {place}")
         try:
-            survey = parts.survey(name, place) if parts else Survey()
+            survey = survey_of(name, place)
         except InputError as error:
             raise (
                 InputError(f"{error} --sheet reads another sheet alone.") if names[1:] else error
             ) from None
         rows = _rows(book.get_sheet_by_name(name), survey, place, options)
-        sheets.append(Sheet(place, rows, name=name))
+        sheet = Sheet(place, rows, name=name, is_first=name == book.sheet_names[0])
+        sheet.struck, sheet.hides_percent = survey.struck, data.startswith(_OLD_EXCEL)
+        if sheet.hides_percent:
+            sheet.notes.append(_NO_FORMATS)
+        sheets.append(sheet)
     if options.sheet is None and (hidden := [n for n in book.sheet_names if n not in names]):
         sheets[0].notes.append(f"Hidden sheets were not read: {', '.join(map(repr, hidden))}.")
     return sheets

@@ -52,6 +52,7 @@ def read_workbook_tables(sheets: list[Sheet], where: str, options: ReadOptions) 
     choose = InputError(
         f"{where}: more than one sheet may be the table of cells. Give "
         + " or ".join(f'--sheet "{sheet.name}"' for sheet in likely)
+        + ". To use several, `import` each into one lot."
     )
     try:
         tables = {sheet.name: read_table(sheet, options) for sheet in likely}

@@ -87,6 +87,19 @@ def test_each_layout_gives_the_last_full_discharge_summed_over_its_stages(layout
     assert_is_the_cell(read(SAVED[saved](LAYOUTS[layout](CYCLER))))
 
 
+def test_a_nested_log_with_its_columns_reversed_keeps_steps_apart_from_records():
+    rows = [line.split(",") for line in logs.neware_nested(CYCLER).splitlines()]
+    inventory = read("\n".join(",".join((row + [""] * 8)[7::-1]) for row in rows))
+    assert_is_the_cell(inventory)
+    assert f"{len(CYCLER.records):,} records" in inventory.notes[0]
+
+
+def test_units_may_follow_a_heading_as_plain_words():
+    assert_is_the_cell(
+        read(logs.bdf(CYCLER, header="Test Time Second|Voltage Volt|Current Ampere"))
+    )
+
+
 def as_sheet(text):
     def typed(field):
         if clock := re.fullmatch(r"(\d+):(\d\d):(\d\d)", field):

@@ -77,5 +77,5 @@ def test_no_table_of_cells_is_taken_for_an_export(shared):
 
 def test_a_neware_file_without_the_library_says_what_to_install(shared, monkeypatch):
     monkeypatch.setitem(sys.modules, "NewareNDA", None)
-    with pytest.raises(InputError, match=r"slb-station\[neware\]"):
+    with pytest.raises(InputError, match="pip install NewareNDA"):
         read(shared, "neware-testfile.nda")

@@ -7,9 +7,13 @@ import pytest
 from table_files import pairs, values, workbook
 
 from slb_station.errors import InputError
-from slb_station.readers import workbook as workbook_module
+from slb_station.readers.importing import import_files
 from slb_station.readers.load import load_cells
+from slb_station.readers.options import ReadOptions
+from slb_station.readers.tables import workbook as workbook_module
 from slb_station.readers.tables.grid import read_rows
+from slb_station.readers.tables.sheet import Row, Sheet
+from slb_station.readers.tables.table import read_table
 
 TABLE = [["ID", "Capacity (mAh)"], [7, 2150], [8, 1980], [9, 2204]]
 CAPACITIES = {"7": 2.15, "8": 1.98, "9": 2.204}
@@ -114,8 +118,8 @@ def test_a_workbook_that_unpacks_past_the_limit_is_refused(path, monkeypatch):
         load_cells(path)
 
 
-def write_ods(path, repeats):
-    rows = "".join(
+def write_ods(path, repeats=1, rows=""):
+    rows = rows or "".join(
         f'<table:table-row table:number-rows-repeated="{count}">'
         f'<table:table-cell office:value-type="float" office:value="{mah}"/></table:table-row>'
         for mah, count in ((2150, 1), (1980, repeats))
@@ -131,6 +135,43 @@ def test_an_ods_is_read_unless_it_repeats_past_the_limit(path):
     assert values(load_cells(write_ods(path, 2))) == {"1": 2.15, "2": 1.98, "3": 1.98}
     with pytest.raises(InputError, match="rows is past the limit"):
         load_cells(write_ods(path, 1_000_000))
+
+
+def test_an_ods_is_read_as_it_is_shown(path):
+    def cell(shown, value=None, kind="float"):
+        stored = f'"{kind}" office:value="{value}"' if value else '"string"'
+        error = ' office:string-value="" calcext:value-type="error"' * shown.startswith("#")
+        return (
+            f"<table:table-cell office:value-type={stored}{error}>"
+            f"<text:p>{shown}</text:p></table:table-cell>"
+        )
+
+    rows = [
+        [cell("ID"), cell("Capacity"), cell("Capacity ±")],
+        [cell("007", 7), cell("280 Ah", 280.4), cell("2%", 0.02, "percentage")],
+        [cell("008", 8), cell("#DIV/0!")],
+    ]
+    xml = "".join(f"<table:table-row>{''.join(row)}</table:table-row>" for row in rows)
+    inventory = load_cells(write_ods(path, rows=xml))
+    assert values(inventory) == {"007": 280.4}
+    assert inventory.cells[0].readings[0].band == pytest.approx(5.608)
+    assert "#DIV/0!" in inventory.rejected[0].reason
+
+
+def test_a_fraction_is_asked_about_where_a_percent_format_cannot_be_seen():
+    rows = [Row(1, ["mAh", "Self-discharge (%/month)"]), Row(2, ["2150", "0.03"])]
+    with pytest.raises(InputError, match="shown as percentages"):
+        read_table(Sheet("old.xls", rows, hides_percent=True), ReadOptions())
+
+
+def test_sheets_of_one_workbook_are_imported_side_by_side(path, tmp_path):
+    """The second sheet's numbered cells once replaced the first's, as if it were a correction."""
+    workbook(path, May=[["mAh"], [2150], [1980]], June=[["mAh"], [2300]])
+    for sheet in ("May", "June", "June"):
+        (result,), _ = import_files(tmp_path / "lot.db", [path], ReadOptions(sheet=sheet))
+        assert "earlier import" not in " ".join(result.notes)
+    expected = {"cells-1": 2.15, "cells-2": 1.98, "cells-June-1": 2.3}
+    assert values(load_cells(tmp_path / "lot.db")) == expected
 
 
 def test_raw_rows_keep_their_lines_and_whole_numbers(path, tmp_path):
