@@ -1,16 +1,16 @@
 """A pack under construction: which cell may go in next, and what has been done."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
 
 from slb_station.assembly.joining import Verdict, judge, resting
 from slb_station.assembly.progress import Step, load_progress, now, save_progress
-from slb_station.assembly.stock import Stock
+from slb_station.assembly.stock import Stock, open_plan
 from slb_station.assembly.verification import Verification, verify
 from slb_station.errors import InputError
 from slb_station.lot.cell import Cell, id_key
-from slb_station.planning.plan import load_plan
 from slb_station.planning.screening import screen
 from slb_station.reports.cell_code import scan_keys
 from slb_station.reports.placement import Placement, by_group, placements
@@ -34,6 +34,11 @@ def plan_folder(path: str | Path) -> Path:
     return folder
 
 
+def _loosely(cell_id: str) -> str:
+    """Return an ID without what is dropped or added in writing on a cell: `#017` is `17`."""
+    return re.sub(r"[\W_]|(?<!\d)0+(?=\d)", "", id_key(cell_id))
+
+
 class Build:
     """The plan in one folder, with its progress. Every step is on disk when its method returns."""
 
@@ -43,7 +48,7 @@ class Build:
 
     def _load(self) -> None:
         self._seen = self._stamps()
-        self.plan = load_plan(self.folder)
+        self.plan = open_plan(self.folder)
         self.progress = load_progress(self.folder, self.plan)
         self.placements = placements(self.plan)
         self.groups = by_group(self.placements)
@@ -124,7 +129,16 @@ class Build:
                 return self._by_key[key]
             if key in self._left_out:
                 raise Refused(f"{self._left_out[key]}. Do not put it in the pack.")
-        raise Refused(f"{scan} is not a cell of this plan. Scan it again, or type `help`.")
+        raise Refused(f"{scan} is not a cell of this plan. {self._what_was_meant(scan)}")
+
+    def _what_was_meant(self, scan: str) -> str:
+        for placed in self.placements:
+            if id_key(placed.label) == id_key(scan):
+                return f"It is the slot for {placed.cell.id}."
+        loose = _loosely(scan)
+        if near := [p.cell.id for p in self.placements if _loosely(p.cell.id) == loose]:
+            return f"If it is {near[0]}, type that."
+        return "Scan it again, or type `help`."
 
     def place(self, scan: str) -> Placement:
         """Note a scanned cell as placed, and return its slot."""

@@ -5,9 +5,8 @@ from itertools import count
 from pathlib import Path
 
 from slb_station.assembly.build import plan_folder
-from slb_station.assembly.stock import free_all
+from slb_station.assembly.stock import free_all, open_plan
 from slb_station.errors import InputError
-from slb_station.planning.plan import load_plan
 from slb_station.reports.record import RECORD_FILES
 from slb_station.reports.render import PLACEMENT_FILE, PLAN_FILE, PROGRESS_FILE, SHEET_FILE
 
@@ -25,7 +24,7 @@ class Cancelled:
 def cancel_plan(path: str | Path) -> Cancelled:
     """Free a plan's cells, and move its files to a sub-folder so that no one builds from them."""
     folder = plan_folder(path)
-    plan = load_plan(folder)
+    plan = open_plan(folder)
     freed, warning = [], ""
     # The same request gives the same ID, so the marks may be those of a twin that was built.
     source = plan.source if (folder / PROGRESS_FILE).exists() else None

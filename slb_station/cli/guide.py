@@ -27,6 +27,7 @@ _HELP = (
     ("undo", "take back the last step"),
     ("status, quit", "how far the build is; stop (every step is saved)"),
 )
+_COMMANDS = ("replace", "verify", "record", "cancel")
 _NUMBER = r"\d+(?:[.,]\d+\s*(?:m?v)?|\s*m?v)"
 _VOLTAGE = re.compile(rf"[-+−]?{_NUMBER}|\d[\d.,]*\s*(?:m?v)?\s*(?:-|–|\.\.|to)\s*{_NUMBER}", re.I)
 _RANGE = re.compile(r"\d\D*(-|–|\.\.|to)")
@@ -170,6 +171,11 @@ class _Guide:
                 self.words_with_text[word](rest)
             elif _VOLTAGE.fullmatch(line):
                 self.volts(line)
+            elif word in _COMMANDS:
+                command = f"slb-station {word} {shell_word(self.build.folder)} {rest}".strip()
+                raise Refused(f"that is no word of the guide. Type `quit`, then run `{command}`.")
+            elif self.verdict and re.fullmatch(r"[1-4]\d{3}", line):
+                raise Refused(f"{line} is not a cell of this plan. As a voltage, type {line}mV.")
             else:
                 self.place(line)
         except Refused as refusal:

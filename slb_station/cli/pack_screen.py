@@ -10,6 +10,8 @@ from slb_station.planning.plan import Pack
 from slb_station.reports.figures import amount, at_least, at_most
 from slb_station.reports.placement import placements
 
+_MUCH_LESS = 0.97
+
 
 def _say_packs(packs: Sequence[Pack | None]) -> None:
     for number, pack in enumerate(packs, 1):
@@ -40,7 +42,7 @@ def say_verification(result: Verification) -> None:
     say(f"\n{'Passed' if result.ok else 'FAILED'} on {readings}.{changed}")
 
 
-def say_mending(mending: Mending) -> None:
+def say_mending(mending: Mending, before: Sequence[Pack]) -> None:
     """Print what to do at the bench, or why nothing will do."""
     for cell_id, reason in mending.lost.items():
         say(f"{cell_id} is out ({reason}).")
@@ -69,3 +71,9 @@ def say_mending(mending: Mending) -> None:
     proof = "" if mending.fewest_moves else " Fewer moves were not ruled out in time."
     say(f"All other cells stay where they are.{proof}\n")
     _say_packs(mending.plan.packs)
+    for number, (old, new) in enumerate(zip(before, mending.plan.packs, strict=True), 1):
+        if new.worst_energy_wh < _MUCH_LESS * old.worst_energy_wh:
+            tell_warning(
+                f"Pack {number} guaranteed {at_least(old.worst_energy_wh, 'Wh')} before. If little "
+                "is built yet, `cancel` the plan and plan again: that may give more."
+            )

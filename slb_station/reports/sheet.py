@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import PureWindowsPath
 
 from slb_station.lot.cell import id_key
+from slb_station.lot.remarks import sounds_unfit
 from slb_station.planning.plan import Plan
 from slb_station.planning.screening import id_order, matched_quantities
 from slb_station.reports import steps
@@ -47,6 +48,7 @@ def sheet_html(plan: Plan) -> str:
         revision=revision(plan),
         # A Windows path object knows both kinds of separator.
         source=PureWindowsPath(plan.source or "").name,
+        warnings=[*_remarked_on(placed), *plan.warnings],
         status=status_sentence(plan),
         chemistry=chemistry,
         layout=layout,
@@ -64,6 +66,15 @@ def sheet_html(plan: Plan) -> str:
         most_listed=MOST_LISTED,
         finder=_finder(plan, placed),
     )
+
+
+def _remarked_on(placed: Sequence[Placement]) -> list[str]:
+    """Return a warning if the notes of any cells in the packs speak against them."""
+    unfit = [
+        f"{p.cell.id} in {p.label} ({p.cell.notes})" for p in placed if sounds_unfit(p.cell.notes)
+    ]
+    warning = f"Your notes speak against {', '.join(unfit)}. `slb-station replace` finds a spare."
+    return [warning] if unfit else []
 
 
 def _by_place(placed: Sequence[Placement]) -> dict[str, list[Placement]]:

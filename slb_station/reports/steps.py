@@ -70,5 +70,6 @@ def joining_steps(layout: Layout, chemistry: Chemistry) -> list[str]:
         f"With the BMS unplugged, fit the balance leads B0 to B{series}. Measure at its plug: each "
         "must read one cell's voltage above the one before.",
         "Fit a fuse at the main + terminal, then connect the BMS as its maker says.",
-        "Write the pack's record with `slb-station record`.",
+        "Write the pack's record with `slb-station record --built`. That also keeps its cells out "
+        "of your next plan.",
     ]

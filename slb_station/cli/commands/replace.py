@@ -62,7 +62,7 @@ def replace(
             }
         )
     else:
-        say_mending(mending)
+        say_mending(mending, build.plan.packs)
     if dry_run:
         terminal.tell("Nothing was changed (--dry-run).")
     elif mending.plan and mending.moves:

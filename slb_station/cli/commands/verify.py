@@ -71,10 +71,9 @@ def _of_plan(
     path: Path, cells: str | None, as_planned: bool, options: SourceOptions
 ) -> "Verification":
     from slb_station.assembly import verification
-    from slb_station.assembly.stock import latest_cells
-    from slb_station.planning.plan import load_plan
+    from slb_station.assembly.stock import latest_cells, open_plan
 
-    plan = load_plan(path)
+    plan = open_plan(path)
     if as_planned or not (cells or plan.source):
         return verification.verify(plan)
     if not cells and not Path(plan.source or "").exists():

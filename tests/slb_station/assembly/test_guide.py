@@ -229,3 +229,13 @@ def test_foreign_progress_is_refused_and_kept(planned, guide, cli, tmp_path, cha
     done = cli("assemble", "pack", "--guide", stdin="C002\n")
     assert (done.code, path.read_text()) == (2, text)
     assert message in done.err
+
+
+def test_a_near_miss_is_refused_with_what_was_probably_meant(planned, guide, used):
+    source = planned()
+    said = guide("#c-1", "g2-1", "replace C003", "C001", "C002", "3301")
+    assert "If it is C001, type that." in said
+    assert "It is the slot for C003." in said
+    assert "run `slb-station replace pack C003`" in said
+    assert "As a voltage, type 3301mV." in said
+    assert used(source) == ["C001", "C002"]

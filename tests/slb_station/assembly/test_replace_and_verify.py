@@ -217,3 +217,10 @@ def test_unchanged_cells_verify_as_unchanged():
     cells = some_cells(5)
     result = verify(plan_in_order(cells, "2S2P"), cells)
     assert (result.ok, result.changed, result.readings) == (True, [], "latest")
+
+
+def test_a_replacement_that_costs_much_energy_says_what_the_pack_had(planned, cli):
+    planned(
+        "2S1P", [make_cell(n, capacity_ah=ah) for n, ah in zip("ABC", (100, 100, 70), strict=True)]
+    )
+    assert "guaranteed 627.2 Wh before" in " ".join(cli("replace", "pack", "A").err.split())

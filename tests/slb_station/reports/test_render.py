@@ -102,3 +102,9 @@ def test_currents_follow_kirchhoff_and_any_voltages_in_the_safe_spread_are_safe(
     by_hand = [1000 * abs(v - node_v) / r for v, r in zip(volts, resistances, strict=True)]
     assert group.currents_a(volts, volts) == pytest.approx(by_hand, abs=1e-5)
     assert max(by_hand) <= 1 + 1e-5
+
+
+def test_the_sheet_warns_of_a_planned_cell_whose_notes_speak_against_it(tmp_path):
+    cells = [make_cell(n, capacity_ah=2, notes=t) for n, t in (("A", "fine"), ("B", "heater"))]
+    render(plan_in_order(cells, "2S1P"), tmp_path)
+    assert "speak against B in G2-1 (heater)." in (tmp_path / "sheet.html").read_text("utf-8")
