@@ -1,5 +1,6 @@
 """Mending a pack that lost cells, with as little rebuilding as the limits allow."""
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ from .check import check_pack
 from .goals import with_leeway
 from .instance import Aim, Instance, Outcome, best_of, build_instance
 from .packs import require_met
+from .patching import best_spare, patched
 from .problem import Problem, ProblemError, Topology
 from .result import Blocker, Move, Pack, Repair
 from .run import Run
@@ -17,7 +19,7 @@ from .screening import screen
 
 MOST_BOOLEANS = 60_000
 # Once the fewest moves are known, choosing among them does not keep the builder waiting longer.
-RANKING_S = 4.0
+RANKING_S = 3.0
 
 
 def mend(
@@ -40,10 +42,7 @@ def mend(
     instance = build_instance(problem, cells, topology)
     instance = replace(instance, usable=np.setdiff1d(instance.usable, gone))
     mender = _Mender(instance, before, problem.goal == "energy")
-    outcome = mender.with_spares(run.share(0.5))
-    fewest = True
-    if outcome.assignment is None:
-        outcome, fewest = mender.with_moves(run)
+    outcome, fewest = mender.solve(run)
     if outcome.assignment is None:
         return Repair("infeasible" if outcome.proved else "unknown")
     repair = _changes(problem, groups, cells.index[outcome.assignment], set(lost))
@@ -52,95 +51,65 @@ def mend(
 
 class _Mender:
     def __init__(self, instance: Instance, before: Ints, for_energy: bool) -> None:
-        self.instance, self.before = instance, before
+        self.instance, self.before, self.for_energy = instance, before, for_energy
         self.aims: tuple[Aim, ...] = ("weakest", "strongest", "cost") if for_energy else ("cost",)
         self.stays = np.isin(before, instance.usable)
-        self.holes = np.argwhere(~self.stays).tolist()
+        self.holes = [(group, position) for group, position in np.argwhere(~self.stays).tolist()]
         self.spares = np.setdiff1d(instance.usable, before)
 
-    def with_spares(self, run: Run) -> Outcome:
+    def solve(self, run: Run) -> tuple[Outcome, bool]:
+        """The best of the fewest moves, and whether those are proved fewest."""
+        instance, holes = self.instance, len(self.holes)
+        if not holes and instance.admits(self.before):
+            return Outcome(self.before, proved=True), True
+        if holes == 1:
+            found = best_spare(instance, self.before, self.holes[0], for_energy=self.for_energy)
+            if found is not None:
+                return Outcome(found, proved=True), True
+        quick = patched(instance, self.before, run.share(0.5), for_energy=self.for_energy)
+        moves = math.inf if quick is None else self._moves(quick)
+        direct = Outcome(proved=True)
+        if holes > 1:
+            direct = self._with_spares(quick if moves == holes else None, run.share(0.4, RANKING_S))
+            if direct.assignment is not None:
+                return direct, True
+
+        spares = self._likely_spares(len(self.before))
+        complete = len(spares) == len(self.spares)
+        candidates = [np.concatenate([self.before[self.stays], spares])] * len(self.before)
+        found_fewest = Outcome(quick, proved=direct.proved and moves == holes + 1)
+        if not found_fewest.proved:
+            found_fewest = self._fewest(candidates, quick, run.share(0.8))
+            found_fewest = replace(found_fewest, proved=found_fewest.proved and complete)
+        start, fewest = found_fewest.assignment, found_fewest.proved
+        if start is None or not fewest:
+            return found_fewest, False
+        best = self._ranked(candidates, self._moves(start), start, run.share(1, RANKING_S))
+        return replace(best, proved=best.proved and complete), True
+
+    def _moves(self, after: Ints) -> int:
+        return sum(len(np.setdiff1d(a, b)) for a, b in zip(after, self.before, strict=True))
+
+    def _with_spares(self, start: Ints | None, run: Run) -> Outcome:
         """Every other cell stays where it is."""
-        if not self.holes:
-            return Outcome(self.before if self.instance.admits(self.before) else None, proved=True)
-        if len(self.holes) == 1:
-            return Outcome(self._best_spare(self.before, *self.holes[0]), proved=True)
         spares = self._likely_spares(len({group for group, _ in self.holes}))
         candidates = [
             group if stays.all() else np.concatenate([group[stays], spares])
             for group, stays in zip(self.before, self.stays, strict=True)
         ]
-        outcome = self._ranked(candidates, len(self.holes), None, run)
+        outcome = self._ranked(candidates, len(self.holes), start, run)
         return replace(outcome, proved=outcome.proved and len(spares) == len(self.spares))
 
-    def with_moves(self, run: Run) -> tuple[Outcome, bool]:
-        """The best of the fewest moves, and whether those are proved fewest."""
+    def _fewest(self, candidates: list[Ints], start: Ints | None, run: Run) -> Outcome:
         from .slots import SlotModel
 
-        spares = self._likely_spares(len(self.before))
-        complete = len(spares) == len(self.spares)
-        candidates = [np.concatenate([self.before[self.stays], spares])] * len(self.before)
-        found = Outcome(self._best_relay(run.share(0.5)), proved=True)
-        if found.assignment is None:
-            slots = SlotModel(self.instance, candidates)
-            slots.model.minimize(slots.moves_from(self.before))
-            found = slots.solve(run.share(0.8), workers=1)
-            found = replace(found, proved=found.proved and complete)
-        if found.assignment is None:
-            return found, False
-        moves = sum(
-            len(np.setdiff1d(a, b)) for a, b in zip(found.assignment, self.before, strict=True)
-        )
-        best = self._ranked(candidates, moves, found.assignment, run.share(1, RANKING_S))
-        return replace(best, proved=best.proved and found.proved and complete), found.proved
-
-    def _best_spare(self, pack: Ints, group: int, position: int) -> Ints | None:
-        """The pack with the best spare in one slot, of those that keep every limit."""
-        instance = self.instance
-        others = np.delete(pack, group, axis=0)
-        options = np.tile(pack[group], (len(self.spares), 1))
-        options[:, position] = self.spares
-        options = options[instance.valid_groups(options) & instance.valid_groups(others).all()]
-
-        def filled(option: Ints) -> Ints:
-            return np.insert(others, group, option, axis=0)
-
-        if instance.budget:
-            totals = instance.resistance[options].sum(axis=1) + instance.resistance[others].sum()
-            fits = totals <= instance.budget.safe
-            for row in np.flatnonzero(~fits & (totals <= instance.budget.loose)):
-                fits[row] = instance.admits(filled(options[row]))
-            options = options[fits]
-        if not len(options):
-            return None
-        if len(self.aims) > 1:
-            sums = instance.capacity[options].sum(axis=1)
-            weakest = sums.clip(max=instance.capacity[others].sum(axis=1).min(initial=sums.max()))
-            even = options[np.lexsort((sums, -weakest))[0]]
-            options = options[with_leeway(instance, filled(even)).valid_groups(options)]
-        levels, rest = instance.level[options].sum(axis=1), instance.level[others].sum(axis=1)
-        spans = np.maximum(levels, rest.max(axis=0, initial=-np.inf))
-        spans -= np.minimum(levels, rest.min(axis=0, initial=np.inf))
-        costs = np.ptp(instance.spread[options], axis=1).sum(axis=1) + spans.sum(axis=1)
-        return filled(options[costs.argmin()])
-
-    def _best_relay(self, run: Run) -> Ints | None:
-        """Two moves for one lost cell: a cell of another group steps in, and a spare for it."""
-        if len(self.holes) != 1:
-            return None
-        (hole, position), best = self.holes[0], None
-        options = np.tile(self.before[hole], (self.before.size, 1))
-        options[:, position] = self.before.ravel()
-        for slot in np.flatnonzero(self.instance.valid_groups(options)).tolist():
-            group, place = divmod(slot, self.instance.parallel)
-            if run.over():
-                break
-            if group != hole:
-                pack = self.before.copy()
-                pack[hole] = options[slot]
-                best = best_of(
-                    self.instance, self.aims[0], best, self._best_spare(pack, group, place)
-                )
-        return best
+        slots = SlotModel(self.instance, candidates)
+        slots.model.minimize(slots.moves_from(self.before))
+        if start is not None:
+            slots.hint(start)
+        outcome = slots.solve(run, workers=1)
+        found = [pack for pack in (outcome.assignment, start) if pack is not None]
+        return Outcome(min(found, key=self._moves, default=None), proved=outcome.proved)
 
     def _ranked(self, candidates: list[Ints], moves: int, best: Ints | None, run: Run) -> Outcome:
         """The goal's steps in turn, with at most this many moves."""

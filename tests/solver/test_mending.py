@@ -4,10 +4,15 @@ import random
 from dataclasses import replace
 from itertools import permutations
 
+import numpy as np
 import pytest
-from small_lots import SIX, best_mismatch, lfp, random_cells, valid_plans
+from small_lots import SIX, best_mismatch, lfp, measured_cells, random_cells, valid_plans
 
-from slb_station.solver import Move, Problem, ProblemError, Topology, repair
+from slb_station.solver import Move, Problem, ProblemError, Topology, check_pack, compare, repair
+from slb_station.solver.instance import build_instance
+from slb_station.solver.patching import patched
+from slb_station.solver.run import Run
+from slb_station.solver.scaling import ScaledCells
 
 
 def moves_between(before, after):
@@ -62,6 +67,22 @@ def test_the_repair_is_the_best_of_the_fewest_moves(goal):
         assert set(result.removed) == set(sum(before, ())) - lost - set(sum(result.pack.groups, ()))
         extra_moves.add(fewest - len(lost))
     assert extra_moves >= {None, 0, 1}
+
+
+def test_a_large_pack_with_little_to_spare_is_patched_in_a_few_moves():
+    """Three strong cells are lost, every spare is weak, and each group is near its floor."""
+    cells = measured_cells(400)
+    balanced = compare(Problem(cells, lfp(), Topology(10, 30)), Topology(10, 30))[-1].pack
+    limits = lfp(energy_wh=balanced.check.worst_energy_wh - 300)
+    problem = Problem(cells, limits, Topology(10, 30))
+    scaled = ScaledCells(cells)
+    before = np.sort(np.argsort(scaled.index)[np.array(balanced.groups)])
+    instance = build_instance(problem, scaled, problem.topology)
+    instance = replace(instance, usable=np.setdiff1d(instance.usable, before[0, -3:]))
+    after = patched(instance, before, Run(120), for_energy=False)
+    assert check_pack(problem, scaled.index[after].tolist()).met
+    assert np.isin(after, instance.usable).all()
+    assert 3 < (after != before).sum() <= 9
 
 
 @pytest.mark.parametrize(("groups", "lost"), [([[0, 1], [2]], [0]), ([[0], [1]], [9])])
