@@ -7,8 +7,8 @@ from typing import Literal
 from pydantic import AwareDatetime, BaseModel, ConfigDict
 
 from slb_station.errors import InputError
-from slb_station.files import check_version, read_bytes, validate, write_files
-from slb_station.planning.plan import MAX_JSON_BYTES, Plan, parse_json
+from slb_station.files import check_version, parse_json, read_bytes, validate, write_files
+from slb_station.planning.plan import MAX_JSON_BYTES, Plan
 from slb_station.reports.record import JoinCheck, Replacement
 from slb_station.reports.render import PROGRESS_FILE
 

@@ -34,6 +34,9 @@ class Verification(BaseModel):
     packs: list[Pack | None]
     """Null for a pack that holds a cell which cannot be used."""
 
+    def __bool__(self) -> bool:
+        return self.ok
+
 
 def verify(plan: Plan, cells: Iterable[Cell] | None = None) -> Verification:
     """Check a plan's packs against the latest readings of `cells`, or else the plan's own."""

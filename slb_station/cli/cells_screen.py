@@ -42,7 +42,7 @@ def _measured(record: Record, quantity: Quantity) -> str:
 def say_listing_json(records: Sequence[Record], rest: Record) -> None:
     """Print one JSON object with a cell on each line, which is far quicker than indenting each."""
     lines = ",".join(f"\n    {json.dumps(record)}" for record in records)
-    print(f'{{\n  "cells": [{lines}\n  ],{json.dumps(rest, indent=2)[1:]}', flush=True)
+    terminal.say(f'{{\n  "cells": [{lines}\n  ],{json.dumps(rest, indent=2)[1:]}')
 
 
 def say_cells(records: Sequence[Record]) -> None:

@@ -3,7 +3,6 @@
 A lot holds these marks itself. A table is the user's own file, and is never changed.
 """
 
-import json
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +11,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict
 
 from slb_station.errors import InputError
-from slb_station.files import check_version, decode_unicode, read_bytes, validate, write_files
+from slb_station.files import check_version, parse_json, read_bytes, validate, write_files
 from slb_station.lot.cell import Inventory, id_key
 from slb_station.lot.schema import is_database
 
@@ -45,15 +44,17 @@ def read_ledger(table: Path) -> Ledger:
     path = ledger_path(table)
     if not path.is_file():
         return Ledger()
+    data = read_bytes(path, _MAX_BYTES)
     try:
-        content = json.loads(decode_unicode(read_bytes(path, _MAX_BYTES)) or "")
-        version = content.get("version")
-    except (ValueError, RecursionError, AttributeError):
+        content = parse_json(data, path)
+    except InputError:
+        content = None
+    if not isinstance(content, dict):
         raise InputError(
             f"{path}: this list of used cells is damaged. Restore a copy, or delete it and run "
             "`assemble DIR --guide` for each pack to write it again."
-        ) from None
-    check_version(version, VERSION, path)
+        )
+    check_version(content.get("version"), VERSION, path)
     return validate(Ledger, content, path)
 
 

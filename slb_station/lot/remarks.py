@@ -4,7 +4,7 @@ import re
 
 _UNFIT = re.compile(
     r"(?<!no )(?<!not )(?<!not a )(?<!nicht )(?<!kein )\b(?:"
-    r"heater|hot|overheat\w*|bad|dead|faulty|fail(?:ed|s)?|reject(?:ed)?|discard(?:ed)?|scrap"
+    r"heaters?|hot|overheat\w*|bad|dead|faulty|fail(?:ed|s)?|reject(?:ed)?|discard(?:ed)?|scrap"
     r"|do ?n[o'’]?t use|not (?:ok|good)|leak(?:s|ed|ing|y)?|swollen|puffy|bulg\w+|dent(?:s|ed)?"
     r"|damaged?|punctured|rust[y]?|corro\w+|shorted|self.?discharg(?:er|es|ing)"
     r"|defekt|kaputt|hei(?:ß|ss)|aufgebläht|ausgelaufen|beschädigt|delle"

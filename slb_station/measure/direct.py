@@ -1,6 +1,8 @@
 """Values that an instrument gives outright: their bands are its limits."""
 
 import math
+from decimal import Decimal
+from numbers import Real
 
 from slb_station import drivers
 from slb_station.drivers import Accuracy
@@ -58,6 +60,12 @@ def _direct(quantity: Quantity, value: float, method: str, budget: Budget) -> Re
     return budget.reading(quantity, value, method)
 
 
+def _finite(name: str, number: object) -> float:
+    if not isinstance(number, Real | Decimal) or not math.isfinite(number):
+        raise InputError(f"{name} is {number!r}, but must be a finite number.")
+    return float(number)
+
+
 def band(
     value: float,
     *,
@@ -73,9 +81,8 @@ def band(
     or a packaged spec, as in `band(27.6, instrument="hioki-bt356x", quantity="acir_mohm")`.
     """
     figures = {"gain_pct": gain_pct, "offset": offset, "resolution": resolution}
-    for name, number in {"value": value, **figures}.items():
-        if not isinstance(number, int | float) or not math.isfinite(number):
-            raise InputError(f"{name} is {number!r}, but must be a finite number.")
+    value = _finite("value", value)
+    figures = {name: _finite(name, number) for name, number in figures.items()}
     if min(figures.values()) < 0 or gain_pct >= 100:
         raise InputError("gain_pct, offset and resolution are zero or more, and gain_pct < 100.")
     if (instrument is None) != any(figures.values()):

@@ -4,6 +4,7 @@ import hashlib
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 
 from slb_station.chemistry import find_chemistry
@@ -183,6 +184,11 @@ def load_cells(
     `columns=["capacity=Cap:mAh"]`. A bad row goes to `rejected`, and `notes` tells how the source
     was read. A source that is unreadable or ambiguous raises `InputError`.
     """
+    if not isinstance(source, str | PathLike):
+        raise InputError(
+            f"The source must be a path, not a {type(source).__name__}. Save it as CSV, or make "
+            "each cell with make_cell."
+        )
     options = ReadOptions(
         (columns,) if isinstance(columns, str) else tuple(columns),
         sheet,

@@ -18,7 +18,10 @@ def record(
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Write a pack's record.json and record.html. Exits with 1 if the pack fails `verify`."""
+    """Write a pack's record.json and record.html.
+
+    Exits with 1 if the pack fails `verify`.
+    """
     from slb_station.assembly.build import Build
     from slb_station.assembly.recording import make_record
     from slb_station.cli.plan_screen import tell_warning

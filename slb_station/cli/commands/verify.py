@@ -41,9 +41,10 @@ def verify(
     flags: dict[str, Any],
     source_options: SourceOptions,
 ) -> None:
-    """Check that a pack keeps every limit on the latest readings. Exits with 1 if it does not.
+    """Check that a pack keeps every limit on the latest readings.
 
-    A plan brings its own limits. For a table of groups, give them as for `assemble`.
+    Exits with 1 if it does not. A plan brings its own limits. For a table of groups, give them
+    as for `assemble`.
     """
     from slb_station.cli.pack_screen import say_verification
 

@@ -32,7 +32,7 @@ _NAMES = {
     Role.VOLTAGE: "voltage volts mvolts ecell eweece ewe vol volt u 电压 spannung",
     Role.CURRENT: "current amps mamps i cur 电流 strom",
     Role.DISCHARGED: "dischargecapacity dischargingcapacity dchgcap qdischarge "
-    "stepdischargingcapacity cycledischargingcapacity 放电容量 entladekapazität",
+    "capacitancedchg stepdischargingcapacity cycledischargingcapacity 放电容量 entladekapazität",
     Role.COUNTED: "amphr mamphr capacity cap stepcapacity 容量 kapazität",
     Role.STATE: "steptype state md status stepname mode 工步类型 工步状态 状态 工步名称",
     Role.TEMPERATURE: "surfacetemperature temperaturet1 surfacetemperaturet1 temperature "

@@ -68,9 +68,11 @@ def build_log(records: Records, name: str) -> Log:
         notes.append(f"{skipped:,} of its rows hold no time, voltage or current, and were skipped.")
 
     volts = columns[Role.VOLTAGE]
-    if headings[Role.VOLTAGE].scale is None and np.median(volts) > 500:
+    # Maccor writes "Volts" over either unit.
+    may_be_mv = headings[Role.VOLTAGE].scale is None or headings[Role.VOLTAGE].text == "Volts"
+    if may_be_mv and np.median(volts) > 500:
         volts = volts / 1000
-        notes.append("Its voltage has no unit, and was read as mV.")
+        notes.append("Its voltage has no clear unit, and was read as mV.")
     amps = columns[Role.CURRENT]
     idle_a = _IDLE * float(np.percentile(np.abs(amps), 99.9))
     time_s = _one_clock(columns[clock], clock)

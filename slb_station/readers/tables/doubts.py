@@ -10,10 +10,12 @@ from slb_station.lot.remarks import sounds_unfit
 from slb_station.readers.tables.frame import Column
 from slb_station.readers.tables.headings import fold, meaning_of
 from slb_station.readers.tables.mapping import Mapping
+from slb_station.readers.tables.numerals import NO
 from slb_station.readers.tables.sheet import Row
 
 _COUNT = re.compile(r"qty|quantity|count|pcs|(?:no|number|#) of cells|anzahl|stuck|menge|数量")
 _TAKEN = re.compile(r"(?:used(?: in| for)?|in use|sold|heater|bad|dead|reject(?:ed)?|verbaut) ?\??")
+_GOOD = re.compile(r"(?:good|ok|usable|keep|pass(?:ed)?|gut) ?\??")
 _MOST_NAMED = 8
 _CHARGED_V = (4.0, 4.3)
 _SUNK_V = 0.1
@@ -66,6 +68,16 @@ def _sunk(column: Column, rows: dict[str, Row]) -> dict[str, str]:
     return sunk if len(sunk) <= len(volts) / 5 else {}
 
 
+def _verdicts_against(column: Column) -> set[str]:
+    """Return the texts of an unread column, such as `Result`, that speak against a cell."""
+    asks_if_good = _GOOD.fullmatch(fold(column.heading))
+    return {
+        text
+        for text in column.texts
+        if not text[0].isdigit() and (sounds_unfit(text) or (asks_if_good and text.lower() in NO))
+    }
+
+
 def find_doubts(
     mapping: Mapping, cells: Sequence[Cell], id_rows: Iterable[tuple[str, Row]]
 ) -> Iterator[str]:
@@ -75,11 +87,17 @@ def find_doubts(
     struck = mapping.frame.sheet.struck
     marked = {name: "struck through" for name, row in rows.items() if row.line in struck}
     marked |= {name: c.notes for name, c in free.items() if c.notes and sounds_unfit(c.notes)}
+    for column in mapping.free_columns():
+        if verdicts := _verdicts_against(column):
+            texts = ((name, column.at(row)) for name, row in rows.items())
+            marked |= {
+                name: f"{column.heading} {text}".strip() for name, text in texts if text in verdicts
+            }
     fix = "`cells --cell ID --set-aside REASON` keeps one out of packs."
     if marked:
         yield f"These cells seem to be marked as unfit, but still count: {_listed(marked)}. {fix}"
     voltages = _voltage_columns(mapping)
-    if voltages and not mapping.get("earlier_voltage") and (sunk := _sunk(voltages[-1], rows)):
+    if voltages and (sunk := _sunk(voltages[-1], rows)):
         yield (
             f"In {voltages[-1]}, these cells rest over {_SUNK_V:g} V under most: {_listed(sunk)}. "
             f"If all were charged alike, they discharge themselves. {fix}"

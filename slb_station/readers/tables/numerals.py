@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from slb_station.readers.tables.unit_names import unit_name
 
+NO = ("no", "n", "false", "0", "nein", "否")
+"""How a column of yes and no says no."""
 _BLANKS = {
     *("", "-", "--", "---", "–", "—", "/", "?", "??", "n/a", "na", "n.a.", "#n/a", "nan", "null"),
     *("none", "tbd", "untested", "not tested", "not measured", "k.a.", "无", "未测", "未测试"),

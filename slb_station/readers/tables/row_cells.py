@@ -11,13 +11,12 @@ from slb_station.lot.reading import Outcome, Quantity, Reading
 from slb_station.readers.tables.fields import JOINED, MEASURED, QUANTITIES
 from slb_station.readers.tables.headings import fold
 from slb_station.readers.tables.mapping import Mapping
-from slb_station.readers.tables.numerals import is_blank
+from slb_station.readers.tables.numerals import NO, is_blank
 from slb_station.readers.tables.sheet import UNSAVED_FORMULA, Row
 from slb_station.readers.tables.spills import SpillCheck
 from slb_station.readers.tables.values import Values
 
 _EXTRAS = ("chemistry", "rated_capacity", "set_aside", "used_in", "failed")
-_NO = ("no", "n", "false", "0", "nein", "否")
 
 
 @lru_cache(maxsize=256)
@@ -55,7 +54,7 @@ class RowReader:
 
     def _mark(self, name: str, row: Row) -> str:
         text = self._text(name, row)
-        return "" if not text or is_blank(text) or text.lower() in _NO else text
+        return "" if not text or is_blank(text) or text.lower() in NO else text
 
     def _optional(self, name: str, text: str) -> float | None:
         """Return a number that is no reason to reject a row if it is bad."""

@@ -19,7 +19,7 @@ SPELLINGS = {
     "mAh": "m ?a ?hr?s?|milli ?amp(?:ere)? ?(?:hours?|stunden)|毫安时|毫安時|毫安|ма ?ч",
     "Ah": "a ?hr?s?|amp(?:ere)? ?(?:hours?|hrs?|stunden)|安时|安時|а ?ч",
     # Saving in a Western code page turns Ω into ? or O.
-    "mOhm": f"(?:m|mill?i|м) ?{_OHM}|m\\?|mo|mr|milliohms?|毫欧姆?|毫歐姆?",
+    "mOhm": f"(?:m|mill?i|м) ?{_OHM}|m\\?|mo|m ?r|milliohms?|毫欧姆?|毫歐姆?",
     "uOhm": f"(?:u|μ|mi[ck]ro) ?{_OHM}|μ\\?|微欧姆?",
     "Ohm": f"{_OHM}|欧姆?|歐姆?",
     "mV": "m ?v|milli ?volts?|毫伏",

@@ -224,3 +224,10 @@ def test_a_replacement_that_costs_much_energy_says_what_the_pack_had(planned, cl
         "2S1P", [make_cell(n, capacity_ah=ah) for n, ah in zip("ABC", (100, 100, 70), strict=True)]
     )
     assert "guaranteed 627.2 Wh before" in " ".join(cli("replace", "pack", "A").err.split())
+
+
+def test_a_verification_is_true_only_if_it_passed():
+    cells = some_cells(4)
+    plan = plan_in_order(cells, "2S2P")
+    assert verify(plan, cells)
+    assert not verify(plan, cells[1:])

@@ -1,5 +1,8 @@
 """Bands of single values."""
 
+from decimal import Decimal
+
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -64,3 +67,8 @@ def test_a_room_outside_the_meters_rating_widens_its_limits():
         for celsius in (23, 10)
     )
     assert cold - warm == pytest.approx(10 * (3.3e-5 + 3e-6), rel=0.01)
+
+
+@pytest.mark.parametrize("kind", [np.int64, np.float32, Decimal])
+def test_a_band_takes_any_real_number(kind):
+    assert measure.band(kind(3), gain_pct=kind(1)) == measure.band(3.0, gain_pct=1.0)

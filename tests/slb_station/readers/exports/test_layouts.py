@@ -274,3 +274,12 @@ def test_no_damage_to_a_log_raises_anything_but_an_input_error(layout, changes, 
     except InputError:
         return
     assert len(inventory.cells) + len(inventory.rejected) == 1
+
+
+def test_millivolts_under_maccors_heading_volts_are_read_as_such():
+    rows = [line.split("\t") for line in logs.maccor(CYCLER).splitlines()]
+    start = next(n for n, row in enumerate(rows) if "Volts" in row)
+    column = rows[start].index("Volts")
+    for row in rows[start + 1 :]:
+        row[column] = f"{float(row[column]) * 1000:.2f}"
+    assert_is_the_cell(read("\n".join(map("\t".join, rows))))

@@ -97,3 +97,14 @@ def test_a_fraction_that_lost_its_percent_sign_is_not_taken_for_a_hairline_band(
 def test_a_rechecked_voltage_finds_its_date(read):
     inventory = read("id,Tested,Voltage,Rechecked,Voltage 2\nA,2024-03-01,4.15,2024-03-31,4.1")
     assert "Self-discharge of 1 cells was worked out" in said(inventory)
+
+
+def test_verdicts_in_columns_that_are_not_read_are_named(read):
+    inventory = read("id,mAh,mR,Result,Good?\nA,2100,40,FAIL,\nB,2200,45,,no\nC,2000,50,PASS,yes")
+    assert "still count: A (Result FAIL), B (Good? no)." in said(inventory)
+    assert pairs(inventory)["C"] == (2, 50)
+
+
+def test_a_source_that_is_no_path_is_refused():
+    with pytest.raises(InputError, match="must be a path, not a list"):
+        load_cells([2150, 2100])
