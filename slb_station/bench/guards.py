@@ -73,13 +73,13 @@ class Guards:
         self.check_connected(sample)
         if volts < self.min_v - MARGIN_V:
             raise Spoiled(
-                f"it reads {volts:.3f} V, under the {self.min_v:g} V minimum of {name} cells. "
-                "A cell that was left that low can short inside when it is charged"
+                f"it reads {volts:.3f} V, under the {self.min_v:g} V min_voltage of these {name} "
+                "cells. A cell that was left that low can short inside when it is charged"
             )
         if volts > self.max_v + MARGIN_V:
             raise Spoiled(
-                f"it reads {volts:.3f} V, over the {self.max_v:g} V maximum of {name} cells. "
-                "Check its chemistry"
+                f"it reads {volts:.3f} V, over the {self.max_v:g} V max_voltage of these {name} "
+                "cells. Check its chemistry, and the bench file's limit"
             )
         self._check_heat(sample)
         room = self.bench.room

@@ -134,6 +134,7 @@ def bench_text(
     """Return a bench file. What is not given stands as a comment, never as a guess."""
     parts = (
         "# A bench for `slb-station scan`. A line that starts with # shows a default or an example."
+        "\n# To use one, take its # away, and that of the [heading] above it."
         f"\nversion = {VERSION}",
         _cells(chemistry, capacity),
         _tests(tests or {}, chemistry),
