@@ -13,6 +13,8 @@ from .instance import EPSILON, Aim, Instance
 from .run import POLL_S, Run
 from .scaling import Ints
 
+# Short coolings come first, so that there is soon a good pack to show and to stop with.
+FIRST_MOVES, GROWTH = 3_000_000, 10
 STEP_MOVES = 300_000
 LEAST_STEPS = 100
 # A longer cooling gains less than another try would.
@@ -74,8 +76,9 @@ class _Annealer:
         gentle = self.land.good_start and (thread + cooling) % 2 == 0
         return Chain(self.land, self.aim, rng, gentle=gentle)
 
-    def _work(self, thread: int, seed: int, moves: int, again: bool) -> None:
+    def _work(self, thread: int, seed: int, most_moves: int, again: bool) -> None:
         time_s = self.run.left_s
+        moves = min(most_moves, FIRST_MOVES)
         for cooling in count():
             chain = self.chains[thread, 1] = self._chain(seed, thread, cooling)
             before_s = self.run.left_s
@@ -84,15 +87,18 @@ class _Annealer:
                 self.chains[thread, 0] = chain
             if not again or self.stop.is_set():
                 return
-            self.finished.append(chain.score)
-            best = min(self.finished)
+            if moves == most_moves:
+                self.finished.append(chain.score)
+            best = min(kept.score for kept in list(self.chains.values()))
             agreeing = sum(score <= best + EPSILON < math.inf for score in self.finished)
             if best <= self.enough or agreeing >= AGREEING:
                 self.stop.set()
-            left_s = self.run.left_s
-            if left_s < 0.05 * (before_s - left_s) or not left_s:
+            left_s, more = self.run.left_s, min(most_moves, GROWTH * moves)
+            if left_s <= 0.05 * (before_s - left_s):
                 return
-            time_s = left_s / max(1, round(left_s / max(before_s - left_s, 1e-3)))
+            # Share out the time so that no scrap of it is left after the last cooling.
+            expected_s = max(before_s - left_s, 1e-3) * more / moves
+            moves, time_s = more, left_s / max(1, round(left_s / expected_s))
 
     def _cool(self, chain: Chain, moves: int, time_s: float) -> None:
         """Go from hot to cold in this many moves, or faster if time is shorter."""

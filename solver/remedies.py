@@ -4,7 +4,6 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
@@ -25,19 +24,31 @@ MOST_SERIES = 1000
 
 @dataclass(frozen=True)
 class _Setting:
-    """A limit that can be eased, by up to the factor `easiest`."""
+    """A limit that can be eased, by up to the factor `easiest`, to a value of so many `digits`."""
 
     name: str
     cause: Cause
     unit: str
     easiest: float
     words: str
+    digits: int = 3
+
+    def step(self, value: float) -> int:
+        """Number the values of this many digits in order, and give the nearest one's."""
+        mantissa, exponent = f"{value:.{self.digits - 1}e}".split("e")
+        first = 10 ** (self.digits - 1)
+        return int(9 * first * int(exponent) + int(mantissa.replace(".", "")) - first)
+
+    def value(self, step: int) -> float:
+        first = 10 ** (self.digits - 1)
+        exponent, rest = divmod(step, 9 * first)
+        return float(f"{first + rest}e{exponent + 1 - self.digits}")
 
 
 SETTINGS = (
     _Setting("dcir_tolerance_pct", "dcir_tolerance", "%", 1e4, "A {} % DCIR tolerance"),
-    _Setting("energy_wh", "energy", "Wh", 1e-3, ""),
-    _Setting("power_w", "loaded_voltage", "W", 1e-2, "A power of {} W"),
+    _Setting("energy_wh", "energy", "Wh", 1e-3, "", digits=4),
+    _Setting("power_w", "loaded_voltage", "W", 1e-2, "A power of {} W", digits=4),
     _Setting("max_current_a", "max_current", "A", 1e2, "A current limit of {} A"),
     # Where the sag is taken at the maximum current, less of it helps too.
     _Setting("max_current_a", "loaded_voltage", "A", 1e-2, "A current of {} A"),
@@ -128,23 +139,25 @@ class _Adviser:
         self.problem, self.cells, self.impossible = problem, cells, impossible
 
     def ease(self, setting: _Setting, run: Run) -> Remedy | None:
-        """Bisect over values of three significant digits."""
+        """The nearest round value that gives a pack."""
         limits = self.problem.limits
         now = getattr(limits, setting.name)
         easiest = min(max((now or 0.01) * setting.easiest, 10 * SMALLEST), LARGEST / 10)
-        tightest = _index(now or 0.001)
-        if _value(tightest) != now and (_value(tightest) < now) == (setting.easiest < 1):
+        tightest = setting.step(now or 0.001)
+        if setting.value(tightest) != now and (setting.value(tightest) < now) == (
+            setting.easiest < 1
+        ):
             tightest += 1 if setting.easiest < 1 else -1
 
         def changed(index: int) -> Problem:
-            change: dict[str, Any] = {setting.name: _value(index)}
+            change: dict[str, Any] = {setting.name: setting.value(index)}
             return replace(self.problem, limits=replace(limits, **change))
 
-        found = self._nearest(changed, tightest, _index(easiest), run)
+        found = self._nearest(changed, tightest, setting.step(easiest), run)
         if found is None:
             return None
         index, choice, proved = found
-        value = _value(index)
+        value = setting.value(index)
         if setting.name != "energy_wh":
             sentence = f"{setting.words.format(figure(value))} works"
         elif proved:
@@ -211,14 +224,3 @@ class _Adviser:
             topology=topology,
             packs=checked_packs(problem, choice.instance, choice.assignment),
         )
-
-
-def _index(value: float) -> int:
-    """Number the values of three significant digits in order, and give the nearest one's."""
-    mantissa, exponent = f"{value:.2e}".split("e")
-    return 900 * int(exponent) + int(mantissa.replace(".", "")) - 100
-
-
-def _value(index: int) -> float:
-    exponent, step = divmod(index, 900)
-    return float(Decimal(f"{100 + step}e{exponent - 2}"))
