@@ -1,10 +1,10 @@
-"""Quantities as people type them: `10kW`, `2,5 Ah`, `40-60V`, `±2%`."""
+"""Quantities as people type and read them: `10kW`, `2,5 Ah`, `40-60V`, `±2%`."""
 
 import math
 import re
 import unicodedata
 from dataclasses import dataclass
-from decimal import Decimal
+from decimal import ROUND_CEILING, Context, Decimal
 from numbers import Real
 
 from slb_station.errors import InputError
@@ -94,6 +94,20 @@ def parse_window(text: str, unit: str) -> tuple[float, float]:
     if not _split(low, unit)[1]:
         low += _split(high, unit)[1]
     return parse_quantity(low, unit), parse_quantity(high, unit)
+
+
+def rounded_up(size: float, digits: int) -> str:
+    """Return a bound in few digits, never smaller than it is."""
+    return f"{Context(digits, ROUND_CEILING).create_decimal(f'{size:.10g}'):f}"
+
+
+def plus_minus(value: float, band: float | None) -> str:
+    """Return a value and its band, to the digits that the band earns."""
+    if not band:
+        return f"{value:.6g}"
+    shown = rounded_up(band, 2)
+    digits = max(len(shown.partition(".")[2]), 1 - Decimal(shown).adjusted())
+    return f"{value:.{digits}f} ± {Decimal(shown):.{digits}f}"
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from decimal import ROUND_CEILING, Context
 from enum import StrEnum
 
 from slb_station.drivers import Sample
 from slb_station.lot.reading import Outcome, Reading
+from slb_station.units import plus_minus, rounded_up
 
 
 def figures(reading: Reading) -> str:
@@ -16,15 +16,7 @@ def figures(reading: Reading) -> str:
         return reading.outcome.value
     if reading.outcome is Outcome.UPPER_BOUND:
         return f"at most {rounded_up(value, 3)} {unit}"
-    if not band:
-        return f"{value:.6g} {unit}"
-    shown = rounded_up(band, 2)
-    return f"{value:.{len(shown.partition('.')[2])}f} ± {shown} {unit}"
-
-
-def rounded_up(size: float, digits: int) -> str:
-    """Return a bound in few digits, never smaller than it is."""
-    return f"{Context(digits, ROUND_CEILING).create_decimal(f'{size:.10g}'):f}"
+    return f"{plus_minus(value, band)} {unit}"
 
 
 def describe(reading: Reading) -> str:

@@ -16,6 +16,7 @@ from slb_station.reports.figures import (
     limit_row,
     status_sentence,
 )
+from slb_station.units import plus_minus
 
 _WIDTH = 100
 _MOST_LISTED = 12
@@ -61,7 +62,12 @@ def say_plan(plan: Plan, *, placement: bool = True) -> None:
     say(_wrapped(status_sentence(plan), "", ""))
     if plan.blocker:
         say(_wrapped(plan.blocker.message, "", ""))
-    say_list("What would work", (remedy.message for remedy in plan.remedies))
+    advice = [remedy.message for remedy in plan.remedies]
+    if plan.blocker and plan.blocker.cause == "dcir_band":
+        advice.insert(0, "Measure DCIR with a finer voltmeter, or give --dcir-tolerance off.")
+    say_list("What would work", advice)
+    if plan.packs and plan.spares and plan.proved_smallest:
+        say("It is the smallest for the job. For the fullest, leave out --backup or --energy.")
     if plan.status == "unknown" and not plan.interrupted:
         say("A longer --time-limit may settle it.")
 
@@ -73,11 +79,7 @@ def _say_placement(plan: Plan, pack: Pack, which: str) -> None:
     rows = [["Slot", "Cell", *(f"{q.label} {q.unit}" for q in quantities), *["place"] * places]]
     for slots, group in zip(pack.slots, pack.groups, strict=True):
         for slot, cell in zip(slots, (cells[cell_id] for cell_id in group), strict=True):
-            values = (
-                amount(cell.value(q) or 0, "", digits=5)
-                + (f" ±{amount(band, '', digits=2)}" if (band := cell.band(q)) else "")
-                for q in quantities
-            )
+            values = (plus_minus(cell.value(q) or 0, cell.band(q)) for q in quantities)
             rows.append([slot, cell.id, *values, *[cell.place] * places])
     say(f"\nPlacement{which}, from the negative terminal")
     say_table(rows, indent=2)
@@ -113,7 +115,7 @@ def _say_pack(plan: Plan, pack: Pack, name: str) -> None:
         figures.append(("Of the upper bound", f"{share} of {at_most(plan.energy_bound_wh, 'Wh')}"))
     for label, value, unit in (
         ("Group capacities within", pack.imbalance_pct, "%"),
-        ("Resistance in a group within", pack.dcir_spread_pct, "%"),
+        ("Resistance spread, with bands", pack.dcir_spread_pct, "%"),
         ("Pack resistance at most", pack.resistance_mohm, "mΩ"),
         ("Current at cut-off", pack.cutoff_current_a, "A"),
     ):

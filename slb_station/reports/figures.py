@@ -10,7 +10,7 @@ _LIMITS = {
     "loaded_voltage": ("Loaded voltage", True),
     "dcir_tolerance": ("DCIR tolerance", False),
     "inverter_max": ("Voltage when full", False),
-    "inverter_min": ("Inverter cut-off", True),
+    "inverter_min": ("Voltage over cut-off", True),
     "max_current": ("Pack current", False),
     "max_cell_current": ("Cell current", False),
 }

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from slb_station.errors import InputError
-from slb_station.units import StatedBand, parse_quantity, parse_window
+from slb_station.units import StatedBand, parse_quantity, parse_window, plus_minus
 
 
 @pytest.mark.parametrize(
@@ -72,3 +72,11 @@ def test_a_band_needs_a_unit_and_may_be_absolute():
     assert StatedBand.parse("+/-20mAh", "Ah").of(2.5) == 0.02
     with pytest.raises(InputError, match="no unit"):
         StatedBand.parse("2", "Ah")
+
+
+@pytest.mark.parametrize(
+    ("value", "band", "text"),
+    [(0.28125, 0.0431, "0.281 ± 0.044"), (100.26, 0.5, "100.26 ± 0.50"), (2.15, None, "2.15")],
+)
+def test_a_band_is_shown_rounded_up_with_the_digits_it_earns(value, band, text):
+    assert plus_minus(value, band) == text

@@ -40,8 +40,9 @@ def band(
 
 
 def _say_band(cell_id: str, reading: "Reading") -> None:
-    from slb_station.bench.report import describe, rounded_up
+    from slb_station.bench.report import describe
     from slb_station.cli.terminal import say, say_table
+    from slb_station.units import rounded_up
 
     band, value, unit = reading.band, reading.value, reading.quantity.unit
     share = f" (±{rounded_up(100 * band / value, 2)} %)" if band and value else ""
