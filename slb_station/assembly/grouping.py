@@ -8,10 +8,10 @@ from slb_station.errors import InputError
 from slb_station.lot.cell import id_key
 from slb_station.planning.screening import id_order
 from slb_station.readers.tables.grid import read_rows
+from slb_station.readers.tables.headings import meaning_of
 
 _HEADINGS = {
     "group": {"group", "seriesgroup", "parallelgroup", "series", "gruppe", "组", "组号", "分组"},
-    "id": {"id", "cell", "cellid", "serial", "barcode", "zelle", "zellenid", "编号", "电芯编号"},
     "pack": {"pack"},
 }
 _NO_GROUP = r"\W*|spare|none|n/?a"
@@ -68,6 +68,9 @@ def _columns(fields: list[str], path: Path) -> dict[str, int] | None:
         name: [at for at, heading in enumerate(headings) if heading in usual]
         for name, usual in _HEADINGS.items()
     }
+    ranks = {at: m.rank for at, m in enumerate(map(meaning_of, fields)) if m.field == "id"}
+    ranks = {at: rank for at, rank in ranks.items() if at not in found["group"] + found["pack"]}
+    found["id"] = [at for at, rank in ranks.items() if rank == min(ranks.values())]
     if not found["group"] or not found["id"]:
         return None
     for name, places in found.items():

@@ -6,7 +6,8 @@ _UNFIT = re.compile(
     r"(?<!no )(?<!not )(?<!not a )(?<!nicht )(?<!kein )\b(?:"
     r"heaters?|hot|overheat\w*|bad|dead|faulty|fail(?:ed|s)?|reject(?:ed)?|discard(?:ed)?|scrap"
     r"|do ?n[o'’]?t use|not (?:ok|good)|leak(?:s|ed|ing|y)?|swollen|puffy|bulg\w+|dent(?:s|ed)?"
-    r"|damaged?|punctured|rust[y]?|corro\w+|shorted|self.?discharg(?:er|es|ing)"
+    r"|indent\w*|torn|cracked|scraped?|damaged?|punctured|rusty?|corro\w+|shorted"
+    r"|self.?discharg(?:er|es|ing)"
     r"|defekt|kaputt|hei(?:ß|ss)|aufgebläht|ausgelaufen|beschädigt|delle"
     r")\b|(?<![无不未])(?:鼓包|漏液|发热|损坏|报废)|不良|不合格",
     re.IGNORECASE,

@@ -33,7 +33,7 @@ def _voltage_columns(mapping: Mapping) -> list[Column]:
 
 def _runs_smoothly(column: Column, least_change: float) -> bool:
     """Whether its numbers seldom turn, and span this share of the largest."""
-    numbers = [n for row in column.rows if (n := _number(column, row)) is not None]
+    numbers = [n for row in column.sample() if (n := _number(column, row)) is not None]
     rises = [b > a for a, b in pairwise(numbers) if a != b]
     if len(rises) < _SHORTEST_LOG or max(numbers) - min(numbers) < least_change * max(numbers):
         return False

@@ -52,6 +52,10 @@ class Column:
         """The texts that are numbers."""
         return {text: numeral for text in self.texts if (numeral := parse_numeral(text))}
 
+    def sample(self) -> list[Row]:
+        """Return its rows, evenly thinned if there are thousands."""
+        return self.rows[:: len(self.rows) // 2000 + 1]
+
     @property
     def number_count(self) -> int:
         """In how many rows it holds a number."""

@@ -22,6 +22,11 @@ def _has_fractions(column: Column) -> bool:
     return any(numeral.decimal_mark for numeral in column.numerals.values())
 
 
+def _is_seldom_a_number(column: Column) -> bool:
+    rows = column.sample()
+    return sum(is_number(column.at(row)) for row in rows) <= len(rows) / 2
+
+
 class SpillCheck:
     """Refuses such rows of one table."""
 
@@ -37,7 +42,7 @@ class SpillCheck:
             for column in self._columns[1:]
             if separator == ","
             and (fields.get(column.index) or meaning_of(column.heading).field) in (None, *JOINED)
-            and 0 < column.number_count <= len(column.rows) / 2
+            and _is_seldom_a_number(column)
         ]
         """Columns in which a number is unusual."""
         self._middle, self._has_fractions = cache(_middle), cache(_has_fractions)

@@ -231,3 +231,10 @@ def test_a_verification_is_true_only_if_it_passed():
     plan = plan_in_order(cells, "2S2P")
     assert verify(plan, cells)
     assert not verify(plan, cells[1:])
+
+
+@pytest.mark.parametrize("heading", ["#", "No.", "Cell Code"])
+def test_a_table_of_groups_may_head_its_ids_as_any_table_does(cli, tmp_path, heading):
+    (tmp_path / "g.csv").write_text(f"Group,{heading},mAh\n1,7,2100\n2,8,2000\n")
+    done = cli("verify", "g.csv", "--chemistry", "nmc", "--json")
+    assert done.json["packs"][0]["groups"] == [["7"], ["8"]]
