@@ -12,7 +12,7 @@ from .groups import candidate_groups
 from .instance import EPSILON, Aim, Instance, Outcome, best_of
 from .run import Run
 from .scaling import Ints
-from .starts import first_packs, is_abundant, strongest_pack, tight_packs
+from .starts import first_packs, first_valid_pack, is_abundant, strongest_pack, tight_packs
 
 BRIEF_MOVES = 2_000_000
 # A group's capacity this near its bound is not worth more search.
@@ -31,7 +31,7 @@ class DefaultSearch:
     """Exact where groups can be listed, and annealing where they cannot or time is short."""
 
     def find(self, instance: Instance, run: Run, *, thorough: bool) -> Outcome:
-        if (found := next(filter(instance.admits, first_packs(instance)), None)) is not None:
+        if (found := first_valid_pack(instance)) is not None:
             return Outcome(found)
         outcome = find_exactly(instance, run.share(0.5, math.inf if thorough else 1.0))
         if outcome.assignment is not None or outcome.proved or run.over():

@@ -12,6 +12,7 @@ from .instance import Aim, Instance, Outcome, best_of
 from .problem import ProblemError
 from .run import Run
 from .scaling import Floats, Ints
+from .starts import first_valid_pack
 
 COST_SCALE = 1e10
 MOST_BOOLEANS = 50_000
@@ -84,6 +85,10 @@ class SlotModel:
         solver.parameters.random_seed = run.seed % 2**31 if workers != 1 else 0
         solver.parameters.absolute_gap_limit = 0
         solver.parameters.linearization_level = 2 if workers == 1 else 1
+        # On a hundred cells, the full presolve takes longer than most time limits.
+        solver.parameters.max_presolve_iterations = 1
+        solver.parameters.cp_model_probing_level = 0
+        solver.parameters.symmetry_level = 0
         solver.parameters.max_time_in_seconds = run.left_s
         if run.over():
             return Outcome(bound=-math.inf)
@@ -209,13 +214,16 @@ def _whole(costs: Floats) -> Ints:
 
 
 class PaperSearch:
-    """The published method, on its own: no starting pack, and no help from the other searches."""
+    """The published method. It is given a first pack where one is plain, and no other help."""
 
     def find(self, instance: Instance, run: Run, *, thorough: bool) -> Outcome:
-        return self._solve(instance, None, run.share(1, math.inf if thorough else 5))
+        _require_small(instance)
+        if (found := first_valid_pack(instance)) is not None:
+            return Outcome(found)
+        return self._solve(instance, None, None, run.share(1, math.inf if thorough else 5))
 
     def improve(self, instance: Instance, aim: Aim, start: Ints, run: Run) -> Outcome:
-        outcome = self._solve(instance, aim, run)
+        outcome = self._solve(instance, aim, start, run)
         best = best_of(instance, aim, outcome.assignment, start)
         if aim == "cost":
             rounding = 4 * (instance.num_groups + instance.num_slots)
@@ -223,13 +231,7 @@ class PaperSearch:
         least = -mean_bound(instance) if aim == "weakest" else outcome.bound
         return Outcome(best, max(outcome.bound, least), outcome.proved)
 
-    def _solve(self, instance: Instance, aim: Aim | None, run: Run) -> Outcome:
-        booleans = len(instance.usable) * instance.num_groups
-        if booleans > MOST_BOOLEANS:
-            raise ProblemError(
-                f"the paper's model would need {booleans:,} Booleans for {instance.topology}, and "
-                f"its limit is {MOST_BOOLEANS:,}; use the default method"
-            )
+    def _solve(self, instance: Instance, aim: Aim | None, start: Ints | None, run: Run) -> Outcome:
         if run.over():
             return Outcome(bound=-math.inf)
         slots = SlotModel(instance, [instance.usable] * instance.num_groups)
@@ -237,5 +239,18 @@ class PaperSearch:
             slots.aim_at(aim)
         slots.order_groups()
         slots.cut_pairs()
+        if start is not None:
+            lowest = instance.cells.dcir_mohm[start].min(axis=1)
+            slots.hint(start[np.lexsort((lowest, np.arange(len(start)) // instance.series))])
         # One worker settles ties the same way each time, and is enough for what can be proved.
-        return slots.solve(run, workers=1 if booleans <= 200 else 0, report=aim == "cost")
+        small = len(instance.usable) * instance.num_groups <= 200
+        return slots.solve(run, workers=1 if small else 0, report=aim == "cost")
+
+
+def _require_small(instance: Instance) -> None:
+    booleans = len(instance.usable) * instance.num_groups
+    if booleans > MOST_BOOLEANS:
+        raise ProblemError(
+            f"the paper's model would need {booleans:,} Booleans for {instance.topology}, and "
+            f"its limit is {MOST_BOOLEANS:,}; use the default method"
+        )

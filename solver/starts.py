@@ -35,6 +35,10 @@ def first_packs(instance: Instance) -> Iterator[Ints]:
         yield _across_packs(instance, lowest.reshape(-1, instance.parallel))
 
 
+def first_valid_pack(instance: Instance) -> Ints | None:
+    return next(filter(instance.admits, first_packs(instance)), None)
+
+
 def is_abundant(instance: Instance) -> bool:
     """Whether the task is more to find good groups than to share the cells out."""
     return len(instance.usable) >= 4 * instance.num_slots
