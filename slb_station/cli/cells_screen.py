@@ -3,11 +3,11 @@
 import json
 from collections.abc import Sequence
 
-from slb_station.bench.report import rounded_up
 from slb_station.cli import terminal
 from slb_station.lot.cell import Cell, Rejected
 from slb_station.lot.reading import Outcome, Quantity, Reading
 from slb_station.readers.listing import Record
+from slb_station.units import rounded_up
 
 _DETAILS = ("chemistry", "model", "place", "origin", "notes")
 _STATES = {"failed": "failed", "set_aside": "set aside:", "used_in": "used in"}
@@ -32,7 +32,7 @@ def _state(record: Record) -> str:
 def _measured(record: Record, quantity: Quantity) -> str:
     bound = record["self_discharge_at_most_pct_month"]
     if quantity is Quantity.SELF_DISCHARGE and bound is not None:
-        return f"< {bound:.3g}"
+        return f"< {rounded_up(bound, 3)}"
     value = record[quantity]
     if quantity is Quantity.SELF_DISCHARGE and value is not None:
         value = round(value, 2)
@@ -91,10 +91,13 @@ def _history_row(cell: Cell, reading: Reading) -> list[str]:
         "counts" if counts else "replaced" if reading.outcome is Outcome.VALID else reading.outcome
     )
     conditions = ", ".join(f"{name} {value}" for name, value in reading.conditions.items())
+    figure = _figure(reading.value, reading.band)
+    if reading.outcome is Outcome.UPPER_BOUND and reading.value is not None:
+        figure = f"< {rounded_up(reading.value, 3)}"
     return [
         f"{reading.time:%Y-%m-%d %H:%M}" if reading.time else "undated",
         reading.quantity.label,
-        f"{_figure(reading.value, reading.band)} {reading.quantity.unit}",
+        f"{figure} {reading.quantity.unit}",
         state.replace("_", " ") + ", unverified band" * reading.unverified,
         " channel ".join(filter(None, (reading.instrument, reading.channel))),
         "; ".join(filter(None, (reading.method, conditions, reading.note))),

@@ -61,7 +61,8 @@ def self_discharge(
     if second_v - first_v > errors.apart_v + _RECHARGED_V:
         why = (
             f"The voltage rose from {first_v:g} to {second_v:g} V: the cell was charged, or had "
-            "not rested. Take this voltage as the first, and read it again in a week or more."
+            "not rested. That is no fault, and any earlier result still counts. For a new one, "
+            "read it again in a week or more."
         )
         return replace(void(Quantity.SELF_DISCHARGE, why), time=second_time)
 
@@ -239,6 +240,8 @@ def _advice(
         return ""
     if advice := _placement_advice(chemistry, first_v, errors):
         return advice
+    if value + band <= _USUAL_PCT_MONTH and days >= _SHORTEST_DAYS:
+        return "The loss is too small to resolve, and no more than a sound cell's."
     wait = max(_days_to_resolve(chemistry, first_v, errors), _WAIT_DAYS[0], 2 * days)
     cause = "is too short a wait" if days < _SHORTEST_DAYS else "did not resolve the fall"
     return f"{days:.3g} days {cause}. Read the voltage again {wait:.0f} days after the first."

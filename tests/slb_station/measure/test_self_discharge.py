@@ -49,8 +49,8 @@ def test_two_voltages_from_a_spreadsheet_are_good_to_their_last_digit():
     [
         (4.0, 3.998, 1, NMC, "too short a wait"),
         (4.0, 3.995, 0.05, NMC, "too short a wait"),
-        (4.0, 4.0, 14, NMC, "did not resolve"),
-        (4.0, 4.003, 14, NMC, "did not resolve"),
+        (4.0, 4.0, 14, NMC, "too small to resolve"),
+        (4.0, 4.003, 14, NMC, "too small to resolve"),
         (3.2990, 3.2985, 30, LFP, "too flat"),
         (4.2, 4.16, 7, NMC, "relaxes"),
         (3.60, 3.36, 7, LFP, "relaxes"),
@@ -135,3 +135,10 @@ def test_band_and_upper_bound_hold_on_every_branch(cell, soc_pct, rate, days, ga
         assert rate <= reading.value + 1e-9
     else:
         assert abs(reading.value - rate) <= reading.band + 1e-9
+
+
+def test_a_bound_that_is_already_low_asks_for_no_further_visit():
+    reading = loss(4.0, 4.0, 30, NMC)
+    assert (reading.outcome, reading.value < 2) == (Outcome.UPPER_BOUND, True)
+    assert "again" not in reading.note
+    assert "did not resolve the fall. Read" in loss(3.99, 3.99, 4, NMC, meter=None).note
