@@ -21,6 +21,7 @@ from slb_station.units import plus_minus
 _WIDTH = 100
 _MOST_LISTED = 12
 _UNEVEN_PCT = 50
+_UNBALANCED_PCT = 10
 
 
 def _wrapped(text: str, first: str, rest: str) -> str:
@@ -123,6 +124,9 @@ def _say_pack(plan: Plan, pack: Pack, name: str) -> None:
             figures.append((label, at_most(value, unit)))
     say_table(figures, indent=2)
     say_limits(pack.limits)
+    if (pack.imbalance_pct or 0) > _UNBALANCED_PCT:
+        cure = "--goal energy evens them" if asked.goal == "match" else "check the odd readings"
+        say(f"  The groups differ widely, and the weakest sets the pack; {cure}.")
     if asked.dcir_tolerance_pct == "off" and (pack.dcir_spread_pct or 0) > _UNEVEN_PCT:
         say("  Cells in a group will share current unevenly; --dcir-tolerance 50% limits that.")
     if asked.max_current_a and (pack.cutoff_current_a or 0) > asked.max_current_a:

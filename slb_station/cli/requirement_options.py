@@ -30,8 +30,10 @@ LIMIT_OPTIONS = {
         "10%|off",
         "How far resistances in a group may differ. Default: 10% under goal match, else off.",
     ),
-    "capacity_band": option("--capacity-band", "2%", "The band of every capacity: 2% or 20mAh."),
-    "dcir_band": option("--dcir-band", "3%", "The band of every resistance: 3% or 1mOhm."),
+    "capacity_band": option(
+        "--capacity-band", "2%", "Replaces every capacity's band: 2% or 20mAh."
+    ),
+    "dcir_band": option("--dcir-band", "3%", "Replaces every resistance's band: 3% or 1mOhm."),
     "nominal": option("--nominal", "", "Take every band as zero. Guarantees nothing.", bool),
     "min_capacity_ah": option("--min-capacity", "2Ah", "Leave out weaker cells."),
     "max_dcir_mohm": option("--max-dcir", "80mOhm", "Leave out cells of higher resistance."),

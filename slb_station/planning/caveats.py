@@ -54,6 +54,16 @@ def warnings(
     return found
 
 
+def other_plans(cells: Sequence[Cell]) -> list[str]:
+    """Return a warning if another plan has begun to take these cells."""
+    if not (plans := sorted({cell.used_in for cell in cells} - {""})):
+        return []
+    return [
+        f"Only the cells already placed under plan {_some(plans)} are left out. If that pack is "
+        "not finished, this plan may take cells that it still needs."
+    ]
+
+
 def assumptions(
     cells: Sequence[Cell],
     quantities: Sequence[Quantity],
@@ -154,11 +164,10 @@ def _outliers(cells: Sequence[Cell], quantity: Quantity) -> Iterator[str]:
     far = [cell.id for cell, v in zip(cells, values, strict=True) if not low <= v <= high]
     usual_range, full_range = max(usual) - min(usual), max(values) - min(values)
     if len(far) <= max(2, len(values) / 10) and 0 < 2 * usual_range < full_range:
-        flag = {Quantity.CAPACITY: "min-capacity", Quantity.SELF_DISCHARGE: "max-self-discharge"}
         yield (
             f"Outliers ({_some(far)}) stretch the {quantity.label} range "
             f"{full_range / usual_range:.1f} times, which mutes its part in the mismatch. Check "
-            f"those readings, or leave the cells out with --{flag.get(quantity, 'max-dcir')}."
+            "those readings, or set the cells aside (`slb-station cells --help`)."
         )
 
 

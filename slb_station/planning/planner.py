@@ -49,9 +49,9 @@ def plan_packs(
         raise InputError("Requirements must come from Requirements(...) or load_requirements.")
     screening = screen(cells, requirements)
     asked = screening.requirements
-    for warning in screening.warnings if warn else ():
-        assert warn is not None
-        warn(warning)
+    if warn:
+        for warning in screening.warnings:
+            warn(warning)
 
     def report(event: solver.Progress) -> None:
         best = "" if event.best_mismatch is None else f", best mismatch {event.best_mismatch:.4f}"

@@ -84,6 +84,8 @@ def screen(cells: Iterable[Cell], requirements: Requirements, *, plan_id: str = 
 
     filled = _with_defaults(requirements, chemistry, require, plain)
     warnings += caveats.warnings(eligible, quantities, rules, filled, chemistry)
+    if not plan_id:
+        warnings += caveats.other_plans(given)
     assumptions = caveats.assumptions(eligible, quantities, rules, filled)
     return Screening(plain, rejected, filled, chemistry, warnings, assumptions)
 

@@ -162,3 +162,8 @@ def test_a_screening_limit_that_could_not_be_applied_is_named():
         cells(dcir_mohm=50), max_dcir_mohm=60, max_self_discharge_pct_month=5
     ).warnings
     assert [w.split()[0] for w in warnings if "not applied" in w] == ["--max-self-discharge"]
+
+
+def test_a_plan_beside_one_that_is_being_built_is_warned():
+    for lot, warned in (([*cells(), replace(ODD, used_in="abc")], True), (cells(), False)):
+        assert any("plan abc" in warning for warning in screened(lot).warnings) is warned
