@@ -7,7 +7,7 @@
 The names exported here are all that a third-party driver needs.
 """
 
-from .accuracy import Accuracy, Quantity, Range, accuracy_names, load_accuracy
+from .accuracy import Accuracy, Range, SpecKey, accuracy_names, load_accuracy
 from .channel import (
     AcMeter,
     AcSample,
@@ -50,13 +50,13 @@ __all__ = [
     "NoReading",
     "Output",
     "Port",
-    "Quantity",
     "Range",
     "Ratings",
     "Result",
     "Sample",
     "Settings",
     "SetupError",
+    "SpecKey",
     "State",
     "SystemClock",
     "Tester",

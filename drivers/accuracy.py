@@ -8,10 +8,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 from .documents import read_toml, validated
 from .errors import SetupError
 
-Quantity = Literal[
-    "voltage_v", "current_a", "charge_ah", "ac_resistance_mohm", "capacity_ah", "dcir_mohm"
-]
-QUANTITIES: tuple[Quantity, ...] = get_args(Quantity)
+SpecKey = Literal["voltage_v", "current_a", "charge_ah", "acir_mohm", "capacity_ah", "dcir_mohm"]
+QUANTITIES: tuple[SpecKey, ...] = get_args(SpecKey)
 _SPECS = Path(__file__).with_name("specs")
 _Size = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
@@ -59,7 +57,7 @@ class Accuracy(BaseModel):
     voltage_v: _Ranges = ()
     current_a: _Ranges = ()
     charge_ah: _Ranges = ()
-    ac_resistance_mohm: _Ranges = ()
+    acir_mohm: _Ranges = ()
     capacity_ah: _Ranges = ()
     dcir_mohm: _Ranges = ()
     time_base_pct: _Size | None = Field(None, description="Error of the device's own clock")
@@ -89,11 +87,11 @@ class Accuracy(BaseModel):
                 raise ValueError(f"list the ranges of {quantity} by rising up_to")
         return self
 
-    def ranges(self, quantity: Quantity) -> tuple[Range, ...]:
+    def ranges(self, quantity: SpecKey) -> tuple[Range, ...]:
         ranges: tuple[Range, ...] = getattr(self, quantity)
         return ranges
 
-    def range_for(self, quantity: Quantity, value: float) -> Range | None:
+    def range_for(self, quantity: SpecKey, value: float) -> Range | None:
         """The smallest range that holds the value, or None if the spec does not cover it."""
         holding = (r for r in self.ranges(quantity) if r.up_to is None or abs(value) <= r.up_to)
         return next(holding, None)
@@ -113,7 +111,7 @@ class Accuracy(BaseModel):
                 )
         return self.model_copy(update=changes)
 
-    def _with_resolution(self, quantity: Quantity, new: Range) -> Range:
+    def _with_resolution(self, quantity: SpecKey, new: Range) -> Range:
         if "resolution" in new.model_fields_set or not self.ranges(quantity):
             return new
         old = self.range_for(quantity, new.up_to or float("inf")) or self.ranges(quantity)[-1]

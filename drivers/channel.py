@@ -1,10 +1,18 @@
 """What a channel can do. Procedures are written against these types alone."""
 
+import math
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Protocol
 
 from .accuracy import Accuracy
+from .errors import DeviceError
+
+
+def _require_numbers(*values: float | None) -> None:
+    """NaN compares as within every limit, so it must never reach a guard."""
+    if not all(value is None or math.isfinite(value) for value in values):
+        raise DeviceError(f"The driver read {values}, which are not all numbers.")
 
 
 class State(StrEnum):
@@ -26,6 +34,9 @@ class Sample:
     state: State = State.IDLE
     temperature_c: float | None = None
 
+    def __post_init__(self) -> None:
+        _require_numbers(self.voltage_v, self.current_a, self.charge_ah, self.temperature_c)
+
 
 @dataclass(frozen=True, slots=True)
 class AcSample:
@@ -35,6 +46,9 @@ class AcSample:
     voltage_v: float
     resistance_mohm: float
 
+    def __post_init__(self) -> None:
+        _require_numbers(self.voltage_v, self.resistance_mohm)
+
 
 @dataclass(frozen=True, slots=True)
 class Result:
@@ -43,7 +57,7 @@ class Result:
     time_s: float
     capacity_ah: float | None = None
     dcir_mohm: float | None = None
-    ac_resistance_mohm: float | None = None
+    acir_mohm: float | None = None
 
 
 @dataclass(frozen=True, slots=True)

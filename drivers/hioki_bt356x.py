@@ -30,8 +30,8 @@ class HiokiBt356x(ScpiMeter[ScpiSettings]):
     def channels(self) -> Sequence[Channel]:
         accuracy = load_accuracy("hioki-bt356x")
         if self.identity.model.startswith("BT3561"):  # it has no 3 mOhm range
-            ranges = accuracy.ac_resistance_mohm[1:]
-            accuracy = accuracy.model_copy(update={"ac_resistance_mohm": ranges})
+            ranges = accuracy.acir_mohm[1:]
+            accuracy = accuracy.model_copy(update={"acir_mohm": ranges})
         return [
             Channel(
                 ratings=Ratings(60.0),

@@ -64,7 +64,7 @@ class MappedChannel:
         # The registers may still hold the previous cell's figures.
         self._driver.clock.sleep(self._map.sample_period_s)
         values, _ = self._poll()
-        voltage_v, resistance_mohm = values["voltage"], values["ac_resistance"]
+        voltage_v, resistance_mohm = values["voltage"], values["acir"]
         if voltage_v is None or resistance_mohm is None:
             raise NoReading(f"{self._name} is over range. Check the probes' contact.")
         return AcSample(self._driver.clock.now(), voltage_v, resistance_mohm)
@@ -174,9 +174,7 @@ class MappedChannel:
             raise NoReading(
                 f"{self._name} finished with no {missing[0]}. Check the cell's contact."
             )
-        return Result(
-            self._driver.clock.now(), *map(values.get, ("capacity", "dcir", "ac_resistance"))
-        )
+        return Result(self._driver.clock.now(), *map(values.get, ("capacity", "dcir", "acir")))
 
     def _start(self, writes: Sequence[Constant], current_a: float, charging: bool) -> float:
         ended = self._map.status.ended if self._map.status else frozenset()

@@ -80,7 +80,7 @@ class ModbusMap(Driver[MapSettings]):
                     ratings=ratings,
                     accuracy=accuracy,
                     meter=mapped,
-                    ac_meter=mapped if layout.readings.ac_resistance else None,
+                    ac_meter=mapped if layout.readings.acir else None,
                     output=mapped if commands.stop else None,
                     discharger=mapped if commands.start_discharge else None,
                     charger=mapped if commands.start_charge else None,

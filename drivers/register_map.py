@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
-from .accuracy import Accuracy, Quantity
+from .accuracy import Accuracy, SpecKey
 from .channel import Ratings
 from .documents import read_toml, validated
 from .errors import SetupError
@@ -20,15 +20,15 @@ _KINDS = {
     "voltage": ("voltage", "cutoff", "charge_voltage"),
     "current": ("current", "discharge_current", "charge_current", "end_current"),
     "charge": ("charge", "capacity"),
-    "resistance": ("ac_resistance", "dcir"),
+    "resistance": ("acir", "dcir"),
     "time": ("time_limit",),
     "temperature": ("temperature",),
 }
-QUANTITY_OF: dict[str, Quantity] = {
+QUANTITY_OF: dict[str, SpecKey] = {
     "voltage": "voltage_v",
     "current": "current_a",
     "charge": "charge_ah",
-    "ac_resistance": "ac_resistance_mohm",
+    "acir": "acir_mohm",
     "capacity": "capacity_ah",
     "dcir": "dcir_mohm",
 }
@@ -56,7 +56,7 @@ class Readings(_Numbers):
     current: Number | None = None
     charge: Number | None = None
     temperature: Number | None = None
-    ac_resistance: Number | None = None
+    acir: Number | None = None
 
 
 class Setpoints(_Numbers):
@@ -71,7 +71,7 @@ class Setpoints(_Numbers):
 class Results(_Numbers):
     capacity: Number | None = None
     dcir: Number | None = None
-    ac_resistance: Number | None = None
+    acir: Number | None = None
 
 
 class Commands(_Table):

@@ -48,7 +48,7 @@ class Cell:
         self._rc_v = 0.0
 
     @property
-    def ac_resistance_mohm(self) -> float:
+    def acir_mohm(self) -> float:
         return self._ohm * 1000
 
     def voltage(self, current_a: float = 0.0) -> float:

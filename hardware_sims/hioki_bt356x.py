@@ -134,7 +134,7 @@ class HiokiBt356x(ScpiMeter):
 
     def _measure(self) -> None:
         slot = self.slots[0]
-        ohms = slot.cell.ac_resistance_mohm / 1000 if slot.cell else math.nan
+        ohms = slot.cell.acir_mohm / 1000 if slot.cell else math.nan
         fields = []
         for quantity, true in (("RES", ohms), ("VOLT", slot.observe())):
             value = self._sensors[quantity].read(true) if slot.cell else None

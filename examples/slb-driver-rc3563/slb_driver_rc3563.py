@@ -27,7 +27,7 @@ _VOLTAGE_VALID = 0x4
 _SOURCE = "RC3563 manual, which gives no term in digits"
 ACCURACY = Accuracy(
     voltage_v=(Range(up_to=100, gain_pct=0.5, resolution=0.0001, source=_SOURCE),),
-    ac_resistance_mohm=(Range(up_to=200_000, gain_pct=0.5, resolution=0.001, source=_SOURCE),),
+    acir_mohm=(Range(up_to=200_000, gain_pct=0.5, resolution=0.001, source=_SOURCE),),
 )
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from slb_station.bench.wiring import unforeseen
 from slb_station.drivers import (
     Channel,
     Clock,
@@ -16,7 +17,7 @@ from slb_station.drivers import (
     driver_names,
     load_driver,
 )
-from slb_station.errors import InputError, InstrumentError
+from slb_station.errors import InputError, InstrumentError, SlbError
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,10 @@ def probe(
         raise InputError(str(error)) from error
     except DriverError as error:
         raise InstrumentError(str(error)) from error
+    except SlbError:
+        raise
+    except Exception as error:
+        raise InstrumentError(f"{driver} on {port}: {unforeseen(error)}") from error
 
 
 def list_drivers() -> list[DriverEntry]:

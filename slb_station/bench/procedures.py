@@ -141,7 +141,7 @@ def programme(rig: Rig, recipe: Recipe) -> list[Reading]:
                 reading = replace(reading, note=f"{reading.note} {_UNSEEN}".strip())
         # One copy of the samples serves both results.
         readings.append(replace(reading, samples=None if readings else samples))
-    if (acir_mohm := result.ac_resistance_mohm) is not None:
+    if (acir_mohm := result.acir_mohm) is not None:
         readings.append(
             measure.ac_resistance(acir_mohm, rig.channel.accuracy, temperature=temperature)
         )

@@ -1,5 +1,6 @@
 """The `slb-station` program: mounts the commands and turns errors into exit codes."""
 
+import gc
 import importlib
 import logging
 import sys
@@ -97,6 +98,8 @@ def run(arguments: Sequence[str]) -> int:
 
 def main() -> None:
     """Entry point of the installed command."""
+    # Large tables make millions of small objects that all stay alive; rescanning them is waste.
+    gc.set_threshold(200_000, 20, 50)
     terminal.survive_narrow_encodings()
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(name)s %(message)s"))

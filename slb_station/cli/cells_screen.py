@@ -7,7 +7,7 @@ from slb_station.cli import terminal
 from slb_station.lot.cell import Cell, Rejected
 from slb_station.lot.reading import Outcome, Quantity, Reading
 from slb_station.readers.listing import Record
-from slb_station.units import rounded_up
+from slb_station.units import plus_minus, rounded_up
 
 _DETAILS = ("chemistry", "model", "place", "origin", "notes")
 _STATES = {"failed": "failed", "set_aside": "set aside:", "used_in": "used in"}
@@ -20,9 +20,7 @@ def count(number: int, noun: str) -> str:
 
 
 def _figure(value: float | None, band: float | None = None) -> str:
-    if value is None:
-        return "-"
-    return f"{value:.6g}" + ("" if band is None else f" ± {rounded_up(band, 2)}")
+    return "-" if value is None else plus_minus(value, band)
 
 
 def _state(record: Record) -> str:

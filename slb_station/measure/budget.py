@@ -76,11 +76,11 @@ class Budget:
         self._covered = accuracy is not None
         self._unverified = False
 
-    def covers(self, quantity: drivers.Quantity) -> bool:
+    def covers(self, quantity: drivers.SpecKey) -> bool:
         """Whether the spec says anything about a quantity."""
         return self.accuracy is not None and bool(self.accuracy.ranges(quantity))
 
-    def limit(self, quantity: drivers.Quantity, value: float) -> Limit:
+    def limit(self, quantity: drivers.SpecKey, value: float) -> Limit:
         """Return the limits at a value. Where the spec has none, the reading gets no band."""
         found = self.accuracy.range_for(quantity, value) if self.accuracy else None
         if found is None:

@@ -10,9 +10,9 @@ from slb_station.errors import InputError
 from slb_station.lot.reading import Quantity, Reading
 from slb_station.measure.budget import Budget, Temperature, accuracy_of, void
 
-SPEC_NAMES: dict[Quantity, drivers.Quantity] = {
+SPEC_NAMES: dict[Quantity, drivers.SpecKey] = {
     Quantity.VOLTAGE: "voltage_v",
-    Quantity.ACIR: "ac_resistance_mohm",
+    Quantity.ACIR: "acir_mohm",
     Quantity.CAPACITY: "capacity_ah",
     Quantity.DCIR: "dcir_mohm",
 }

@@ -7,7 +7,7 @@ from slb_station.drivers import Accuracy, SetupError, accuracy_names, load_accur
 @pytest.mark.parametrize("name", accuracy_names())
 def test_every_spec_names_its_source_and_only_the_kp184s_is_verified(name):
     accuracy = load_accuracy(name)
-    ranges = accuracy.voltage_v + accuracy.current_a + accuracy.ac_resistance_mohm
+    ranges = accuracy.voltage_v + accuracy.current_a + accuracy.acir_mohm
     assert all(limits.source for limits in ranges)
     assert {limits.verified for limits in ranges} == {name == "kunkin-kp184"}
 
@@ -15,7 +15,7 @@ def test_every_spec_names_its_source_and_only_the_kp184s_is_verified(name):
 @pytest.mark.parametrize(
     ("name", "quantity", "value", "limit"),
     [
-        ("hioki-bt356x", "ac_resistance_mohm", 0.25, 2.25e-3),
+        ("hioki-bt356x", "acir_mohm", 0.25, 2.25e-3),
         ("hioki-bt356x", "voltage_v", 3.3, 0.36e-3),
         ("hp-34401a", "voltage_v", 3.3, 165.5e-6),
         ("kunkin-kp184", "current_a", -1.0, 5.5e-3),

@@ -28,7 +28,7 @@ def test_a_simulator_at_its_edge_is_inside_the_drivers_spec_and_near_it(kind, er
             pairs.append(("current_a", sample.current_a, slot.true_current_a()))
         if r.channel.ac_meter:
             reading = r.channel.ac_meter.read_ac().resistance_mohm
-            pairs.append(("ac_resistance_mohm", reading, r.cell.ac_resistance_mohm))
+            pairs.append(("acir_mohm", reading, r.cell.acir_mohm))
     for quantity, reading, true in pairs:
         assert 0.7 < abs(reading - true) / limit(r.channel.accuracy, quantity, reading) <= 1
 

@@ -1,7 +1,9 @@
 """Third-party drivers: found by entry point, loaded only when chosen, harmless when broken."""
 
 import json
+import math
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -10,7 +12,7 @@ from pathlib import Path
 import pytest
 from sim_rig import Replay, hexed
 
-from slb_station.drivers import SetupError, driver_names, driver_settings, load_driver
+from slb_station.drivers import Sample, SetupError, driver_names, driver_settings, load_driver
 from slb_station.hardware_sims import SimBench
 
 EXAMPLE = Path(__file__).resolve().parents[2] / "examples" / "slb-driver-rc3563"
@@ -82,3 +84,15 @@ def test_the_example_package_installs_and_reads_its_meter(tmp_path, program):
         done = program("probe", "rc3563", meter.port, "--set", "timeout_s=30", "--json", env=env)
     found = json.loads(done.out)
     assert (found["model"], found["resistance_mohm"], found["voltage_v"]) == ("RC3563", 12.5, 3.3)
+
+
+@pytest.mark.parametrize(
+    ("read", "cause"),
+    [(lambda _: 1 / 0, "hp-34401a on .*ZeroDivisionError"), (lambda _: Sample(0, math.nan), "nan")],
+)
+def test_a_driver_that_fails_or_reads_nan_is_an_instrument_fault(cli, monkeypatch, read, cause):
+    monkeypatch.setattr(load_driver("hp-34401a"), "read", read)
+    with SimBench(speed=1) as bench:
+        done = cli("probe", "hp-34401a", bench.add("hp-34401a").port, "--json")
+    assert done.code == 3
+    assert re.search(cause, done.json["error"]["message"])

@@ -33,7 +33,7 @@ status = { address = 0, table = "coil", stride = 1, running = [1], idle = [0] }
 [readings]
 voltage = { address = 100, table = "input", type = "f32", unit = "V" }
 current = { address = 103, table = "input", type = "i16", scale = 10, unit = "mA" }
-ac_resistance = { address = 104, table = "input", unit = "uOhm", over_range = 0xFFFF }
+acir = { address = 104, table = "input", unit = "uOhm", over_range = 0xFFFF }
 [setpoints]
 discharge_current = { address = 200, unit = "mA" }
 [commands]
@@ -45,7 +45,7 @@ max_discharge_a = 10
 [accuracy]
 voltage_v = { gain_pct = 0.1 }
 current_a = { gain_pct = 1 }
-ac_resistance_mohm = { gain_pct = 1 }
+acir_mohm = { gain_pct = 1 }
 """
 
 

@@ -168,7 +168,7 @@ def resting_voltage(rig, put, rng):
 
 def ac_resistance(rig, put, rng):
     cell = put(0.5)
-    return procedures.at_rest(rig, rig.read())[1], cell.ac_resistance_mohm
+    return procedures.at_rest(rig, rig.read())[1], cell.acir_mohm
 
 
 def finished_result(rig, put, rng):

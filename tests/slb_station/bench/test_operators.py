@@ -70,7 +70,7 @@ def test_a_quick_pass_reads_each_cell_within_two_simulated_seconds_of_the_touch(
     assert not bench.scan(list(cells)).problems
     for n, (name, cell) in enumerate(cells.items()):
         reading = bench.reading(name, Quantity.ACIR)
-        assert holds(reading, cell.ac_resistance_mohm)
+        assert holds(reading, cell.acir_mohm)
         assert 0 < reading.time.timestamp() - (start_s + 5 + 3 * n) < 2
 
 

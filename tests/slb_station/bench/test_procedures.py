@@ -115,7 +115,7 @@ def test_ac_resistance_is_never_stored_as_dcir(bench):
     cell = small_cell()
     bench.add("hioki-bt356x", cell)
     bench.scan(["A"])
-    assert holds(bench.reading("A", Quantity.ACIR), cell.ac_resistance_mohm)
+    assert holds(bench.reading("A", Quantity.ACIR), cell.acir_mohm)
     assert bench.reading("A", Quantity.DCIR) is None
     with pytest.raises(InputError, match="no channel can measure capacity"):
         bench.scan(["A"], tests=["capacity"])

@@ -90,10 +90,8 @@ def test_a_result_on_the_wrong_scale_is_void(bench, tester, ammeter, scale, word
 
 
 def test_a_tester_that_shows_nothing_as_it_runs_is_believed_with_a_note(bench, tester):
-    text = MAP.replace(
-        "[results]", '[results]\nac_resistance = { address = 0x0117, unit = "uOhm" }'
-    )
-    tester(text=text + "ac_resistance_mohm = { gain_pct = 1 }\n")
+    text = MAP.replace("[results]", '[results]\nacir = { address = 0x0117, unit = "uOhm" }')
+    tester(text=text + "acir_mohm = { gain_pct = 1 }\n")
     assert not bench.scan(["A"]).problems and "its word alone" in bench.reading("A").note
     assert bench.reading("A", Quantity.ACIR)
 

@@ -59,7 +59,7 @@ def test_a_pasted_list_is_shown_with_its_mapping(cli):
 
 
 def test_a_band_is_shown_rounded_up(cli):
-    assert "2.15 ± 0.062" in cli("cells", "-", "--capacity-band", "61.4mAh", stdin="2150").out
+    assert "2.150 ± 0.062" in cli("cells", "-", "--capacity-band", "61.4mAh", stdin="2150").out
 
 
 def test_cells_filters_sorts_and_sums_up(cli):
