@@ -21,7 +21,7 @@ class Pack:
 class Attempt:
     """One topology and what became of it. `impossible` is a proof; `undecided` is not.
 
-    `outdone` is a topology that cannot hold more than the one chosen for holding the most.
+    Where the fullest pack is sought, `outdone` cannot hold more than the one chosen.
     `reason` is a plain clause that follows the topology's name and a colon.
     """
 

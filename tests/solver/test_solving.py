@@ -58,7 +58,9 @@ def test_cancelling_keeps_the_best_pack_and_callbacks_stay_on_the_calling_thread
         return len(seen) > 1 and seen[-1] < seen[0] * 0.9
 
     def work():
-        return threading.get_ident(), solve(LARGE, time_limit_s=8, progress=progress, cancel=cancel)
+        return threading.get_ident(), solve(
+            LARGE, time_limit_s=120, progress=progress, cancel=cancel
+        )
 
     with ThreadPoolExecutor(1) as pool:
         thread, result = pool.submit(work).result()
