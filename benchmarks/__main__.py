@@ -3,7 +3,8 @@
 import argparse
 import os
 import platform
-from importlib import import_module
+import subprocess
+import sys
 
 PARTS = ("studies", "methods", "scale", "big_tables", "scan_load")
 
@@ -15,7 +16,9 @@ def main() -> None:
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     for part in [chosen] if chosen else PARTS:
         print(f"\n## {part}", flush=True)
-        import_module(f"{__package__}.{part}").main()
+        # In a process of its own, so that no part's peak memory counts in another's.
+        code = f"from {__package__}.{part} import main; main()"
+        subprocess.run([sys.executable, "-c", code], check=True)
 
 
 if __name__ == "__main__":
