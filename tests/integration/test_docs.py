@@ -79,7 +79,7 @@ def test_each_command_runs(page, folder):
                 device = bench.add(next(driver for driver in SIMULATORS if driver in line))
                 device.put(1, Cell(capacity_ah=100, dcir_mohm=0.55))
                 line = PORT.sub(device.port, line)
-            run(line, ROOT if "-m benchmarks" in line else folder)
+            run(line, folder)
 
 
 def test_the_python_and_json_examples_run(folder):
@@ -92,6 +92,14 @@ def test_the_python_and_json_examples_run(folder):
 def test_the_spec_example_plans_a_pack(folder):
     (folder / "spec.toml").write_text(blocks(ROOT / "docs" / "planning.md", "toml")[0])
     run("slb-station assemble slb-demo/lot.db --spec spec.toml", folder)
+
+
+def test_the_benchmark_command_starts_and_each_part_that_the_docs_name_loads():
+    """The parts themselves take minutes, so they are not run here."""
+    page = (ROOT / "docs" / "model.md").read_text("utf-8")
+    parts = re.search(r"python -m benchmarks \[(.*)\]", page)[1].split("|")
+    run(f"python -m benchmarks --help | grep -F {','.join(parts)}", ROOT)
+    run("python -", ROOT, stdin="\n".join(f"from benchmarks.{part} import main" for part in parts))
 
 
 def anchors(page):
