@@ -10,7 +10,7 @@ import pytest
 ROOT = Path(__file__).resolve().parents[1]
 APART = ("solver", "drivers", "hardware_sims")
 FOLDERS = ("slb_station", *APART)
-BASE = {"errors", "units", "files", "log", "chemistry", "spreadsheet"}
+BASE = {"errors", "units", "names", "files", "log", "chemistry", "spreadsheet"}
 MAY_IMPORT = {
     **{name: set() for name in BASE},
     "lot": set(),

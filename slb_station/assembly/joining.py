@@ -8,6 +8,7 @@ from statistics import median
 from slb_station.assembly.progress import Step
 from slb_station.lot.cell import Cell
 from slb_station.lot.reading import AFTER_TEST, Quantity
+from slb_station.names import first_few
 from slb_station.planning.plan import Plan
 from slb_station.reports.equalising import Paralleling
 from slb_station.reports.figures import amount
@@ -16,7 +17,6 @@ from slb_station.reports.record import JoinCheck
 
 FRESH_FOR = timedelta(hours=24)
 _OVERFULL_V = 0.05
-_MOST_NAMED = 4
 
 
 @dataclass(frozen=True)
@@ -132,5 +132,4 @@ def judge(
 
 
 def _some(placed: Sequence[Placement]) -> str:
-    names = ", ".join(f"{p.cell.id} ({p.label})" for p in placed[:_MOST_NAMED])
-    return names + (f" and {len(placed) - _MOST_NAMED} more" if len(placed) > _MOST_NAMED else "")
+    return first_few([f"{p.cell.id} ({p.label})" for p in placed])

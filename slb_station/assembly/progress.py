@@ -7,7 +7,14 @@ from typing import Literal
 from pydantic import AwareDatetime, BaseModel, ConfigDict
 
 from slb_station.errors import InputError
-from slb_station.files import check_version, parse_json, read_bytes, validate, write_files
+from slb_station.files import (
+    check_version,
+    parse_json,
+    read_bytes,
+    remove_file,
+    validate,
+    write_files,
+)
 from slb_station.planning.plan import MAX_JSON_BYTES, Plan
 from slb_station.reports.record import JoinCheck, Replacement
 from slb_station.reports.render import PROGRESS_FILE
@@ -76,8 +83,5 @@ def save_progress(folder: Path, progress: Progress) -> None:
     path = folder / PROGRESS_FILE
     if progress.steps or progress.checks or progress.replacements:
         write_files({path: progress.to_json()})
-        return
-    try:
-        path.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be removed ({error.strerror}). Delete it.") from None
+    else:
+        remove_file(path)

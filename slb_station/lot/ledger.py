@@ -11,7 +11,14 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict
 
 from slb_station.errors import InputError
-from slb_station.files import check_version, parse_json, read_bytes, validate, write_files
+from slb_station.files import (
+    check_version,
+    parse_json,
+    read_bytes,
+    remove_file,
+    validate,
+    write_files,
+)
 from slb_station.lot.cell import Inventory, id_key
 from slb_station.lot.schema import is_database
 
@@ -65,11 +72,8 @@ def amend_ledger(table: Path, kind: MarkKind, changes: Mapping[str, str]) -> Non
     setattr(ledger, kind, kept | {name: mark for name, mark in changes.items() if mark})
     if ledger.used_in or ledger.set_aside:
         write_files({path: ledger.model_dump_json(indent=2) + "\n"})
-        return
-    try:
-        path.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be removed ({error.strerror}). Delete it.") from None
+    else:
+        remove_file(path)
 
 
 def with_ledger(inventory: Inventory) -> Inventory:

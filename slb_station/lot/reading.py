@@ -66,6 +66,9 @@ class BandTerm:
     basis: str = ""
 
 
+LEAK_PCT_MONTH = 10
+"""A cell that loses more, even at the low edge of its band, is leaking."""
+
 AFTER_TEST = "voltage just after a test"
 """The method of a voltage that says where a cell was left, and is still relaxing."""
 

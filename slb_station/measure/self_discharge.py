@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 from slb_station.chemistry import Chemistry
 from slb_station.errors import InputError
-from slb_station.lot.reading import BandTerm, Outcome, Quantity, Reading
+from slb_station.lot.reading import LEAK_PCT_MONTH, BandTerm, Outcome, Quantity, Reading
 from slb_station.measure.budget import OCV_V_PER_C, TEMPERATURE, void
 from slb_station.measure.direct import GAIN, LINEARITY, RESOLUTION
 from slb_station.measure.ocv import Curve, branches, soc_at
@@ -14,7 +14,6 @@ MONTH_DAYS = 30.0
 _SHORTEST_DAYS = 3.0  # sooner than this, a fall is mostly relaxation
 _WAIT_DAYS = (7, 60)
 _USUAL_PCT_MONTH = 2.0
-_LEAK_PCT_MONTH = 10.0
 _PLAIN_LOSS_PCT = 5.0  # more than relaxation takes, however short the wait
 _SURFACE_PCT = 98.0  # above this, voltage falls after a charge with no charge lost
 _FLAT_V_PER_PCT = 0.001
@@ -73,7 +72,7 @@ def self_discharge(
     low = max(min(_losses(curves, second_v, least_drop_v, errors)), 0.0) * per_month
     high = max(_losses(curves, second_v, drop_v + errors.apart_v, errors)) * per_month
     nominal = (curves[0].soc(second_v + drop_v) - curves[0].soc(second_v)) * per_month
-    leaking = low > _LEAK_PCT_MONTH and (
+    leaking = low > LEAK_PCT_MONTH and (
         days >= _SHORTEST_DAYS or low / per_month >= _PLAIN_LOSS_PCT
     )
     # The middle keeps the band's low edge true to the worst case, however wide the band is.

@@ -7,6 +7,7 @@ from statistics import quantiles
 from slb_station.chemistry import Chemistry, find_chemistry
 from slb_station.lot.cell import Cell
 from slb_station.lot.reading import Quantity, Reading
+from slb_station.names import first_few
 from slb_station.planning.bands import BandRule
 from slb_station.planning.requirements import Requirements
 
@@ -59,8 +60,8 @@ def other_plans(cells: Sequence[Cell]) -> list[str]:
     if not (plans := sorted({cell.used_in for cell in cells} - {""})):
         return []
     return [
-        f"Only the cells already placed under plan {_some(plans)} are left out. If that pack is "
-        "not finished, this plan may take cells that it still needs."
+        f"Only the cells already placed under plan {first_few(plans)} are left out. If that pack "
+        "is not finished, this plan may take cells that it still needs."
     ]
 
 
@@ -102,10 +103,6 @@ def _readings(cells: Sequence[Cell], quantity: Quantity) -> list[Reading]:
     return [reading for cell in cells if (reading := cell.latest(quantity))]
 
 
-def _some(names: Sequence[str]) -> str:
-    return ", ".join(names[:4]) + (f" and {len(names) - 4} more" if len(names) > 4 else "")
-
-
 def _limits_not_applied(cells: Sequence[Cell], asked: Requirements) -> Iterator[str]:
     for flag, limit, quantities in (
         ("--max-dcir", asked.max_dcir_mohm, (Quantity.DCIR, Quantity.ACIR)),
@@ -132,7 +129,7 @@ def _band_doubts(readings: list[Reading], quantity: Quantity, rule: BandRule) ->
         if doubted := [reading.instrument for reading in readings if reading.unverified]:
             yield (
                 f"The bands of {len(doubted)} {of_all} rest on unverified accuracy figures or a "
-                f"lapsed calibration ({_some(sorted({n or 'unnamed' for n in doubted}))}). "
+                f"lapsed calibration ({first_few(sorted({n or 'unnamed' for n in doubted}))}). "
                 "Check them against the instrument's manual."
             )
     if exact := sum(rule.band_of(reading) == 0 for reading in readings):
@@ -165,7 +162,7 @@ def _outliers(cells: Sequence[Cell], quantity: Quantity) -> Iterator[str]:
     usual_range, full_range = max(usual) - min(usual), max(values) - min(values)
     if len(far) <= max(2, len(values) / 10) and 0 < 2 * usual_range < full_range:
         yield (
-            f"Outliers ({_some(far)}) stretch the {quantity.label} range "
+            f"Outliers ({first_few(far)}) stretch the {quantity.label} range "
             f"{full_range / usual_range:.1f} times, which mutes its part in the mismatch. Check "
             "those readings, or set the cells aside (`slb-station cells --help`)."
         )
@@ -176,13 +173,13 @@ def _chemistry_doubts(cells: Sequence[Cell], chemistry: Chemistry) -> Iterator[s
     known = {mark: other for mark in marks if (other := find_chemistry(mark))}
     if others := sorted(mark for mark, other in known.items() if other.name != chemistry.name):
         yield (
-            f"{sum(marks[mark] for mark in others)} cells are marked {_some(others)}, but are "
+            f"{sum(marks[mark] for mark in others)} cells are marked {first_few(others)}, but are "
             f"planned as {chemistry.name}. Check that its voltages suit them, and never mix "
             "chemistries in one pack."
         )
     limit_v = chemistry.max_v + _OVERFULL_V
     if high := [cell.id for cell in cells if (cell.value(Quantity.VOLTAGE) or 0) > limit_v]:
         yield (
-            f"Cells {_some(high)} rest above {chemistry.max_v:g} V, the most that "
+            f"Cells {first_few(high)} rest above {chemistry.max_v:g} V, the most that "
             f"{chemistry.name} takes. Check the chemistry."
         )

@@ -1,6 +1,5 @@
 """Cell screening: which cells may enter a pack, on which quantities, and with which bands."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -9,14 +8,14 @@ from statistics import median
 from slb_station.chemistry import Chemistry, find_chemistry, get_chemistry
 from slb_station.errors import InputError
 from slb_station.lot.cell import Cell, Inventory, Rejected, id_key
-from slb_station.lot.reading import Outcome, Quantity
+from slb_station.lot.reading import LEAK_PCT_MONTH, Outcome, Quantity
+from slb_station.names import counting_order
 from slb_station.planning import caveats
 from slb_station.planning.bands import BandRule, at_one_temperature, band_rules
 from slb_station.planning.plain_cell import PlainCell
 from slb_station.planning.requirements import Matched, Requirements
 
 MAX_CELLS = 200_000
-LEAK_PCT_MONTH = 10
 DEFAULT_TOLERANCE_PCT = 10.0
 _PRISMATIC_FROM_AH = 8
 _QUANTITIES: dict[Matched, Quantity] = {
@@ -49,10 +48,17 @@ def resistance_quantity(requirements: Requirements) -> Quantity | None:
     return next((q for q in (Quantity.DCIR, Quantity.ACIR) if q in matched), None)
 
 
+def chemistry_as_asked(name: str, asked: Requirements) -> Chemistry:
+    """Return a chemistry with the data sheet's figures that the requirements give."""
+    return get_chemistry(name).with_data_sheet(
+        asked.cell_min_v, asked.cell_nominal_v, asked.cell_max_v, asked.ocv_curve
+    )
+
+
 def id_order(cell_id: str) -> tuple[str, str]:
     """Sort key that puts cell 9 before cell 10."""
     key = id_key(cell_id)
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(12), key), key
+    return counting_order(key), key
 
 
 def screen(cells: Iterable[Cell], requirements: Requirements, *, plan_id: str = "") -> Screening:
@@ -125,12 +131,7 @@ def _chemistry(cells: Sequence[Cell], requirements: Requirements) -> Chemistry:
                 "for most 3.7 V ones, or nca, lmo, lco or lto. One pack takes one chemistry."
             )
         (name,) = named
-    return get_chemistry(name).with_data_sheet(
-        requirements.cell_min_v,
-        requirements.cell_nominal_v,
-        requirements.cell_max_v,
-        requirements.ocv_curve,
-    )
+    return chemistry_as_asked(name, requirements)
 
 
 def _fault(cell: Cell, asked: Requirements, chemistry: Chemistry, plan_id: str) -> str | None:

@@ -11,6 +11,7 @@ from slb_station.errors import InputError
 from slb_station.files import write_files
 from slb_station.lot.cell import DETAILS, Cell
 from slb_station.lot.reading import Outcome, Quantity, Reading
+from slb_station.names import counting_order
 from slb_station.readers.tables.fields import QUANTITIES
 from slb_station.spreadsheet import Row, csv_bytes, xlsx_bytes
 from slb_station.units import parse_quantity
@@ -120,7 +121,7 @@ def select(
 
     def rank(pair: tuple[Cell, Record]) -> Any:
         value = pair[1][key]
-        return value if unit else re.sub(r"\d+", lambda n: n[0].zfill(30), value.casefold())
+        return value if unit else counting_order(value.casefold())
 
     having = sorted((p for p in pairs if p[1][key] is not None), key=rank, reverse=sort[0] == "-")
     return having + [pair for pair in pairs if pair[1][key] is None]

@@ -8,6 +8,7 @@ from pathlib import Path
 from slb_station.errors import InputError
 from slb_station.files import read_bytes
 from slb_station.lot import ledger
+from slb_station.names import counting_order
 from slb_station.readers.limits import MAX_BYTES
 
 STANDARD_INPUT = "-"
@@ -36,9 +37,7 @@ def read_source(source: str | Path) -> bytes:
 
 
 def _in_natural_order(paths: list[Path]) -> list[Path]:
-    return sorted(
-        paths, key=lambda path: re.sub(r"\d+", lambda n: n[0].zfill(20), str(path).lower())
-    )
+    return sorted(paths, key=lambda path: counting_order(str(path).lower()))
 
 
 def _is_litter(path: Path) -> bool:

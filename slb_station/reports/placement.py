@@ -4,13 +4,13 @@ import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from slb_station.chemistry import Chemistry, get_chemistry
+from slb_station.chemistry import Chemistry
 from slb_station.errors import InputError
 from slb_station.layout import Layout, Slot, in_holders, in_rows
 from slb_station.lot.cell import id_key
 from slb_station.planning.plain_cell import PlainCell
 from slb_station.planning.plan import Plan
-from slb_station.planning.screening import matched_quantities
+from slb_station.planning.screening import chemistry_as_asked, matched_quantities
 from slb_station.spreadsheet import Row, csv_bytes
 
 
@@ -31,10 +31,7 @@ class Placement:
 
 def chemistry_of(plan: Plan) -> Chemistry:
     """Return the cell voltages that a plan was made with."""
-    asked = plan.requirements
-    return get_chemistry(asked.chemistry or "").with_data_sheet(
-        asked.cell_min_v, asked.cell_nominal_v, asked.cell_max_v, asked.ocv_curve
-    )
+    return chemistry_as_asked(plan.requirements.chemistry or "", plan.requirements)
 
 
 def layout_of(plan: Plan) -> Layout:

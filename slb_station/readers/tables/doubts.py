@@ -7,6 +7,7 @@ from statistics import median
 
 from slb_station.lot.cell import Cell
 from slb_station.lot.remarks import sounds_unfit
+from slb_station.names import first_few
 from slb_station.readers.tables.frame import Column
 from slb_station.readers.tables.headings import fold, meaning_of
 from slb_station.readers.tables.mapping import Mapping
@@ -55,8 +56,7 @@ def check_not_a_log(mapping: Mapping) -> None:
 
 def _listed(remarks: dict[str, str]) -> str:
     names = [f"{name} ({remark[:40]})" for name, remark in remarks.items()]
-    more = f" and {len(names) - _MOST_NAMED} more" if names[_MOST_NAMED:] else ""
-    return ", ".join(names[:_MOST_NAMED]) + more
+    return first_few(names, _MOST_NAMED)
 
 
 def _sunk(column: Column, rows: dict[str, Row]) -> dict[str, str]:
